@@ -1,0 +1,52 @@
+/* Drives the C peers from compiled code, so that no interpreter time is charged to them.
+   Built once for each peer: -DPLAIN, -DLIQUID or -DSPEEX. */
+#include <complex.h>
+#include <stdlib.h>
+
+#ifdef PLAIN
+/* LMS with no constraint and no normalisation. x holds taps - 1 samples of history first. */
+void plain_lms(int taps, int count, const float *restrict x, const float *restrict d, float *restrict e,
+               float *restrict w)
+{
+    const float mu = 0.3f / taps;
+    for (int n = 0; n < count; n++) {
+        float y = 0;
+        for (int j = 0; j < taps; j++) y += w[j] * x[n + j];
+        e[n] = d[n] - y;
+        const float step = mu * e[n];
+        for (int j = 0; j < taps; j++) w[j] += step * x[n + j];
+    }
+}
+#endif
+
+#ifdef LIQUID
+#include <liquid/liquid.h>
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+#define DRIVE(kind, sample)                                                                   \
+    void liquid_##kind(int taps, int count, const sample *x, const sample *d, sample *e)      \
+    {                                                                                         \
+        eqlms_##kind filter = eqlms_##kind##_create(NULL, taps);                              \
+        eqlms_##kind##_set_bw(filter, 0.3f);                                                  \
+        for (int n = 0; n < count; n++) {                                                     \
+            sample y;                                                                         \
+            eqlms_##kind##_push(filter, x[n]);                                                \
+            eqlms_##kind##_execute(filter, &y);                                               \
+            eqlms_##kind##_step(filter, d[n], y);                                             \
+            e[n] = d[n] - y;                                                                  \
+        }                                                                                     \
+        eqlms_##kind##_destroy(filter);                                                       \
+    }
+DRIVE(rrrf, float)
+DRIVE(cccf, float complex)
+#endif
+
+#ifdef SPEEX
+#include <speex/speex_echo.h>
+void speex_cancel(int frame, int taps, int rate, int count, const short *mic, const short *ref, short *out)
+{
+    SpeexEchoState *state = speex_echo_state_init(frame, taps);
+    speex_echo_ctl(state, SPEEX_ECHO_SET_SAMPLING_RATE, &rate);
+    for (int n = 0; n + frame <= count; n += frame) speex_echo_cancellation(state, mic + n, ref + n, out + n);
+    speex_echo_state_destroy(state);
+}
+#endif

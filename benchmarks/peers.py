@@ -1,0 +1,96 @@
+"""The other implementations that we are measured against. Each raises `MissingPeer` if it is not installed."""
+
+import ctypes
+import importlib
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+_LIBRARIES = {
+    "PLAIN": ([], "a C compiler"),
+    "LIQUID": (["-lliquid"], "liquid-dsp (Debian: libliquid-dev)"),
+    "SPEEX": (["-lspeexdsp"], "SpeexDSP (Debian: libspeexdsp-dev)"),
+}
+
+
+class MissingPeer(Exception):
+    pass
+
+
+@cache
+def _library(peer: str) -> ctypes.CDLL:
+    links, needs = _LIBRARIES[peer]
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(__file__).with_suffix(".c"), f"{folder}/{peer}.so"
+        flags = ["-O3", "-march=native", "-ffast-math", "-fPIC", f"-D{peer}"]
+        try:
+            # Linked apart: with -ffast-math the linker would switch off subnormals for the whole process.
+            subprocess.run(["cc", *flags, "-c", source, "-o", f"{target}.o"], check=True, capture_output=True)
+            subprocess.run(
+                ["cc", "-shared", f"{target}.o", "-o", target, *links], check=True, capture_output=True
+            )
+        except (OSError, subprocess.CalledProcessError):
+            raise MissingPeer(needs) from None
+        return ctypes.CDLL(target)
+
+
+def _call(peer: str, function: str, *args: Any) -> None:
+    getattr(_library(peer), function)(*(a.ctypes if isinstance(a, np.ndarray) else a for a in args))
+
+
+def module(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise MissingPeer(f'{name} (pip install ".[bench]")') from None
+
+
+def plain_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
+    residual = np.empty_like(d)
+    spare = np.zeros(taps + 16, np.float32)
+    weights = spare[-spare.ctypes.data % 64 // 4 :]  # aligned, as ours are
+    _call("PLAIN", "plain_lms", taps, len(d), np.concatenate([weights[: taps - 1], x]), d, residual, weights)
+    return residual
+
+
+def liquid_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
+    residual = np.empty_like(d)
+    _call("LIQUID", "liquid_cccf" if np.iscomplexobj(x) else "liquid_rrrf", taps, len(d), x, d, residual)
+    return residual
+
+
+def to_int16(signal: np.ndarray) -> np.ndarray:
+    return np.clip(np.round(signal * 32768), -32768, 32767).astype(np.int16)
+
+
+def speex_int16(primary: np.ndarray, reference: np.ndarray, frame: int) -> np.ndarray:
+    cleaned = np.zeros_like(primary)
+    _call("SPEEX", "speex_cancel", frame, 4096, 16000, len(primary), primary, reference, cleaned)
+    return cleaned
+
+
+def speex(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """SpeexDSP's echo canceller at 16 kHz, with 4096 taps and no preprocessor."""
+    spare = (0, -len(primary) % 256)
+    cleaned = speex_int16(np.pad(to_int16(primary), spare), np.pad(to_int16(reference), spare), 256)
+    return cleaned[: len(primary)] / 32768
+
+
+def aec3(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """WebRTC's AEC3 at 16 kHz, with its 128 samples of latency removed."""
+    rtc = module("livekit.rtc")
+    processor = rtc.AudioProcessingModule(echo_cancellation=True)
+    spare = (0, 160 + -len(primary) % 160)
+    near, far = (np.pad(to_int16(signal), spare).reshape(-1, 160) for signal in (primary, reference))
+    frames = []
+    for heard, played in zip(near, far, strict=True):
+        processor.process_reverse_stream(rtc.AudioFrame(bytearray(played), 16000, 1, 160))
+        frame = rtc.AudioFrame(bytearray(heard), 16000, 1, 160)
+        processor.process_stream(frame)
+        frames.append(np.array(frame.data))
+    return np.concatenate(frames)[128 : 128 + len(primary)] / 32768

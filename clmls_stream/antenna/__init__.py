@@ -1,0 +1,1 @@
+"""Array geometry, beamformers and the simulated source."""

@@ -1,0 +1,99 @@
+"""Argument checks, and the size limits, shared by everything public."""
+
+import math
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Samples: TypeAlias = NDArray[Any]
+
+MAX_CHANNELS = 1024
+MAX_WEIGHTS = 1 << 20
+MAX_MATRIX = 1 << 26  # entries of a constraint matrix or a buffer that arguments may call for
+MAX_SAMPLERATE = 1e12
+DTYPES = ("float32", "float64", "complex64", "complex128")
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must be from {low} to {high}, got {value}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    result = float(value)
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if not low <= result <= high:
+        expected = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be {expected}, got {result:g}")
+    return result
+
+
+def positive(name: str, value: Any, high: float = math.inf) -> float:
+    result = number(name, value)
+    if not 0 < result <= high:
+        limit = "" if high == math.inf else f" and at most {high:g}"
+        raise ValueError(f"{name} must be above 0{limit}, got {result:g}")
+    return result
+
+
+def choice(name: str, value: Any, options: tuple[Any, ...]) -> None:
+    if not np.isscalar(value) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
+
+
+def sample_type(dtype: DTypeLike, allowed: tuple[str, ...] = DTYPES) -> np.dtype[Any]:
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = repr(dtype)
+    if name not in allowed:
+        raise ValueError(f"dtype must be one of {', '.join(allowed)}, got {name}")
+    return np.dtype(name)
+
+
+def numeric(name: str, values: ArrayLike, *, real: bool = False) -> Samples:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers, got rows of unequal length"
+        ) from None
+    if array.dtype.kind not in ("biuf" if real else "biufc"):
+        raise TypeError(f"{name} must hold {'real ' if real else ''}numbers, got {array.dtype}")
+    return array
+
+
+def finite(name: str, values: ArrayLike, *, real: bool = False) -> Samples:
+    """A double-precision copy of a setting that must hold no NaN or infinity."""
+    array = numeric(name, values, real=real)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got NaN or infinity")
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
+
+
+def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> Samples:
+    """A block of `channels` channels, flattened frame by frame, in the one layout that kernels take."""
+    array = values if type(values) is np.ndarray else numeric(name, values)
+    if array.dtype != dtype:
+        numeric(name, array, real=dtype.kind != "c")
+        with np.errstate(over="ignore"):
+            array = array.astype(dtype, order="C")
+    if array.ndim != 1 or channels != 1:
+        if array.shape[1:] != (channels,) and array.shape != (0,):
+            expected = "(n,) or (n, 1)" if channels == 1 else f"(n, {channels})"
+            raise ValueError(f"{name} must have shape {expected}: time, then channels; got {array.shape}")
+        array = array.reshape(-1)
+    return array if array.flags.carray else array.copy()
+
+
+def same_length(first: str, count: int, second: str, other: int) -> None:
+    if count != other:
+        raise ValueError(f"{first} and {second} must be equally long, got {count} and {other} samples")

@@ -1,0 +1,71 @@
+"""The layout in which the fast kernels hold weights and input: lane l of row j has tap l·rows + j.
+
+The regressor's row j at one sample is then its row j+1 at the next. Every load is aligned, and a row
+that has been loaded serves several samples.
+"""
+
+from typing import Any
+
+from ..checks import Samples
+from ..jit import inline, routine
+from ..lanes import at, conj_product, load, power, put, real_like, shift_in, splat, store, total, width
+
+
+@routine
+def deal(source: Samples, rows: int, target: Samples) -> None:
+    lanes = width(source)
+    for j in range(rows):
+        for lane in range(lanes):
+            put(target, j * lanes + lane, at(source, lane * rows + j))
+
+
+@routine
+def collect(source: Samples, rows: int, target: Samples) -> None:
+    """Undo `deal`."""
+    lanes = width(source)
+    for j in range(rows):
+        for lane in range(lanes):
+            put(target, lane * rows + j, at(source, j * lanes + lane))
+
+
+@inline
+def add_row(x: Samples, row: int, rows: int, sample: Any) -> None:
+    """Fill the row whose first lane is a new sample. The other lanes came `rows` samples ago."""
+    lanes = width(x)
+    store(x, row * lanes, shift_in(load(x, (row + rows) * lanes), splat(x, sample)))
+
+
+@inline
+def lane_mask(inside: Samples, taps: int, rows: int, row: int) -> Any:
+    """Ones in the lanes of `row` that hold a tap. Rows from taps % rows on have one lane fewer."""
+    mask = splat(inside, 0)
+    for _ in range((taps - row + rows - 1) // rows):
+        mask = shift_in(mask, splat(inside, at(inside, 0)))
+    return mask
+
+
+@routine
+def lagged_products(line: Samples, p: int, inside: Samples) -> Any:
+    """u(n-m)ᴴu(n) for m = 0 to 3, summed afresh; then the peak of the first since it was fresh."""
+    r0 = r1 = r2 = r3 = splat(line, 0)
+    for j in range(0, len(inside), width(line)):
+        u = load(line, p + j) * load(inside, j)
+        r0 = conj_product(u, u, r0)
+        r1 = conj_product(load(line, p + j + 1), u, r1)
+        r2 = conj_product(load(line, p + j + 2), u, r2)
+        r3 = conj_product(load(line, p + j + 3), u, r3)
+    return total(r0).real, total(r1), total(r2), total(r3), total(r0).real
+
+
+@inline
+def slide(sums: Any, line: Samples, p: int, size: int, inside: Samples) -> Any:
+    """Move `lagged_products` on by one sample, in O(1)."""
+    r0, r1, r2, r3, peak = sums
+    new, old = at(line, p), at(line, p + size)
+    r0 += power(new) - power(old)
+    if r0 < real_like(line, 1 / 16) * peak:  # something loud has left, and its rounding error has not
+        return lagged_products(line, p, inside)
+    r1 += at(line, p + 1).conjugate() * new - at(line, p + size + 1).conjugate() * old
+    r2 += at(line, p + 2).conjugate() * new - at(line, p + size + 2).conjugate() * old
+    r3 += at(line, p + 3).conjugate() * new - at(line, p + size + 3).conjugate() * old
+    return r0, r1, r2, r3, max(peak, r0)

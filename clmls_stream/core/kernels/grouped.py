@@ -1,0 +1,181 @@
+"""The same update, four samples to a pass over the weights: one channel, with dense constraints or none.
+
+Within a group, y(n) = w₀ᴴu(n) + Σ conj(c(m)) · u(m)ᴴPu(n) over its earlier samples m, which is exact.
+The products u(m)ᴴu(n) slide along in O(1). The projection is deferred: the true weights are w - Qa,
+and a holds one number for each constraint.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..checks import Samples
+from ..jit import inline, routine
+from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, width
+from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
+from .layout import (
+    BASIS,
+    CHUNK,
+    GROUP,
+    INSIDE,
+    ORIGIN,
+    WEIGHTS,
+    add_multiple,
+    coefficient,
+    inner,
+    step_settings,
+    step_size,
+)
+
+SPAN = CHUNK + 80  # one constraint's outputs for a chunk, with room for the last four vectors to overrun
+
+
+def scratch_size(padded: int, lanes: int, constraints: int) -> int:
+    """Room for this kernel, or for the folded one."""
+    return 2 * padded + 2 * (CHUNK + 4 * GROUP) * lanes + constraints * (SPAN + 2)
+
+
+@routine
+def _correlate(q: Samples, size: int, line: Samples, p: int, count: int, out: Samples) -> None:
+    """out[i] = qᴴ line[p+i:], vectorised over time. Taps a vector apart share their loads."""
+    lanes = width(q)
+    for i in range(0, count, 4 * lanes):
+        b0 = b1 = b2 = b3 = splat(q, 0)
+        for first in range(min(lanes, size)):
+            j = p + i + first
+            x0, x1, x2 = load(line, j), load(line, j + lanes), load(line, j + 2 * lanes)
+            for row in range(len(q) // lanes):
+                tap, x3 = splat(q, at(q, first + row * lanes)), load(line, j + (row + 3) * lanes)
+                b0, b1 = conj_product(tap, x0, b0), conj_product(tap, x1, b1)
+                b2, b3 = conj_product(tap, x2, b2), conj_product(tap, x3, b3)
+                x0, x1, x2 = x1, x2, x3
+        store(out, i, b0)
+        store(out, i + lanes, b1)
+        store(out, i + 2 * lanes, b2)
+        store(out, i + 3 * lanes, b3)
+
+
+@inline
+def _sweep(w: Samples, x: Samples, newest: int, first: int, last: int, mask: Any, c: Any, y: Any) -> Any:
+    """Over rows first to last, apply the previous group's four steps and sum this group's four outputs."""
+    lanes = width(w)
+    c0, c1, c2, c3 = (
+        splat(w, c[0]) * mask,
+        splat(w, c[1]) * mask,
+        splat(w, c[2]) * mask,
+        splat(w, c[3]) * mask,
+    )
+    y0, y1, y2, y3 = y
+    i = (newest + first) * lanes
+    x0, x1, x2, x3 = load(x, i), load(x, i + lanes), load(x, i + 2 * lanes), load(x, i + 3 * lanes)
+    x4, x5, x6 = load(x, i + 4 * lanes), load(x, i + 5 * lanes), load(x, i + 6 * lanes)
+    for j in range(first, last):
+        x7 = load(x, (newest + j + 7) * lanes)
+        row = product(c3, x4, product(c2, x5, product(c1, x6, product(c0, x7, load(w, j * lanes)))))
+        y0, y1 = conj_product(row, x3, y0), conj_product(row, x2, y1)
+        y2, y3 = conj_product(row, x1, y2), conj_product(row, x0, y3)
+        store(w, j * lanes, row)
+        x0, x1, x2, x3, x4, x5, x6 = x1, x2, x3, x4, x5, x6, x7
+    return y0, y1, y2, y3
+
+
+@routine
+def run_grouped(
+    s: Any,
+    vectors: Samples,
+    line: Samples,
+    scratch: Samples,
+    y: Samples,
+    e: Samples,
+    start: int,
+    stop: int,
+    adapt: bool,
+) -> None:
+    """Filter samples `start` to `stop`, a multiple of four within one chunk. `e` holds d on entry."""
+    weights, inside = vectors[WEIGHTS], vectors[INSIDE]
+    size, padded, lanes, count, rank = s.size, len(weights), width(weights), stop - start, s.rank
+    rows = padded // lanes
+    base = s.head - count  # line[base + i] is the newest sample of the regressor in row GROUP + i of x
+
+    w, x = scratch, scratch[padded:]
+    along = x[padded + (CHUNK + 2 * GROUP) * lanes :]  # Qᴴu at every sample
+    deferred, origin = along[rank * SPAN :], along[rank * (SPAN + 1) :]
+    deal(weights, rows, w)
+    deal(line[s.head :], rows, x[(GROUP + count) * lanes :])
+    for i in range(GROUP + count + rows, 2 * GROUP + count + rows):
+        store(x, i * lanes, splat(x, 0))
+    for k in range(rank):
+        _correlate(vectors[BASIS + k], size, line, base, count, along[k * SPAN :])
+        deferred[k] = 0
+        origin[k] = inner(vectors[ORIGIN], vectors[BASIS + k])
+    split = size % rows
+    wide, narrow = lane_mask(inside, size, rows, np.int64(0)), lane_mask(inside, size, rows, rows - 1)
+
+    settings = step_settings(s, w, adapt)
+    level, energies, zero = real_like(w, s.level), real_like(w, 0), real_like(w, 0)
+    sums = lagged_products(line, s.head, inside)
+    nothing, none = splat(w, 0), total(splat(w, 0))
+    c = (none, none, none, none)
+
+    n = start
+    for i in range(count - GROUP, -2 * GROUP, -GROUP):  # the last round only applies the last steps
+        if i >= 0:
+            for m in range(GROUP):
+                row = i + GROUP - 1 - m
+                add_row(x, GROUP + row, rows, at(line, base + row))
+        outputs = (nothing, nothing, nothing, nothing)
+        if split:
+            outputs = _sweep(w, x, GROUP + i, np.int64(0), split, wide, c, outputs)
+        outputs = _sweep(w, x, GROUP + i, split, rows, narrow, c, outputs)
+        if i < 0:
+            break
+
+        sums0 = slide(sums, line, base + i + 3, size, inside)
+        sums1 = slide(sums0, line, base + i + 2, size, inside)
+        sums2 = slide(sums1, line, base + i + 1, size, inside)
+        sums = slide(sums2, line, base + i, size, inside)
+        g00, g11, g22, g33 = sums0[0], sums1[0], sums2[0], sums[0]  # gmn = u(m)ᴴPu(n)
+        g01, g12, g23, g02, g13, g03 = sums1[1], sums2[1], sums[1], sums2[2], sums[2], sums[3]
+        y0, y1, y2, y3 = total(outputs[0]), total(outputs[1]), total(outputs[2]), total(outputs[3])
+        f0 = f1 = f2 = f3 = none
+        for k in range(rank):
+            j = k * SPAN + i
+            b0, b1, b2, b3 = at(along, j + 3), at(along, j + 2), at(along, j + 1), at(along, j)
+            a, f = at(deferred, k).conjugate(), at(origin, k)
+            y0, y1, y2, y3 = y0 - a * b0, y1 - a * b1, y2 - a * b2, y3 - a * b3
+            f0, f1, f2, f3 = f0 + f * b0, f1 + f * b1, f2 + f * b2, f3 + f * b3
+            g00, g11, g22, g33 = g00 - power(b0), g11 - power(b1), g22 - power(b2), g33 - power(b3)
+            g01, g12, g23 = g01 - b0.conjugate() * b1, g12 - b1.conjugate() * b2, g23 - b2.conjugate() * b3
+            g02, g13, g03 = g02 - b0.conjugate() * b2, g13 - b1.conjugate() * b3, g03 - b0.conjugate() * b3
+        g00, g11, g22, g33 = max(g00, zero), max(g11, zero), max(g22, zero), max(g33, zero)
+        energies += (g00 + g11) + (g22 + g33)
+
+        d0, d1, d2, d3 = at(e, n), at(e, n + 1), at(e, n + 2), at(e, n + 3)
+        level, gain, threshold = step_size(settings, w, level, power(d0) + power(f0), g00, sums0[0])
+        e0 = d0 - y0
+        c0 = coefficient(e0, gain, threshold)
+        level, gain, threshold = step_size(settings, w, level, power(d1) + power(f1), g11, sums1[0])
+        e1 = d1 - y1 - c0.conjugate() * g01
+        c1 = coefficient(e1, gain, threshold)
+        level, gain, threshold = step_size(settings, w, level, power(d2) + power(f2), g22, sums2[0])
+        e2 = d2 - y2 - c0.conjugate() * g02 - c1.conjugate() * g12
+        c2 = coefficient(e2, gain, threshold)
+        level, gain, threshold = step_size(settings, w, level, power(d3) + power(f3), g33, sums[0])
+        e3 = d3 - y3 - c0.conjugate() * g03 - c1.conjugate() * g13 - c2.conjugate() * g23
+        c3 = coefficient(e3, gain, threshold)
+        c = (c0, c1, c2, c3)
+
+        for k in range(rank):
+            j = k * SPAN + i
+            steps = c0 * at(along, j + 3) + c1 * at(along, j + 2) + c2 * at(along, j + 1)
+            put(deferred, k, at(deferred, k) + steps + c3 * at(along, j))
+        for residual, d in ((e0, d0), (e1, d1), (e2, d2), (e3, d3)):
+            put(e, n, residual)
+            put(y, n, d - residual)
+            n += 1
+
+    collect(w, rows, weights)
+    for k in range(rank):
+        add_multiple(weights, -deferred[k], vectors[BASIS + k])
+    s.head, s.level = base, level
+    s.energy += energies

@@ -1,0 +1,355 @@
+"""64-byte vectors for numba kernels, real or complex.
+
+Left alone, the compiler picks half-width vectors and guards each loop with overlap checks. These
+primitives state the vector code outright; LLVM maps them to AVX-512, AVX2 or NEON. `+ - * /` act on the
+underlying floats, and take a real scalar on either side. `product` and `conj_product` multiply as
+complex numbers. Nothing here checks an index.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+from numpy.typing import DTypeLike, NDArray
+
+BYTES = 64
+_FLAGS = ("contract", "nsz")
+_INT = ir.IntType(32)
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_FLUSH_BITS = 0x8040  # MXCSR: flush to zero, and read subnormals as zero
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + BYTES, np.uint8)
+    start = -raw.ctypes.data % BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _real(scalar: Any) -> Any:
+    return getattr(scalar, "underlying_float", scalar)
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.real = _real(dtype)
+        self.parts = dtype.bitwidth // self.real.bitwidth
+        self.floats = 8 * BYTES // self.real.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.FloatType() if self.real.bitwidth == 32 else ir.DoubleType(), self.floats)
+
+
+register_model(Lanes)(lambda manager, lanes: models.PrimitiveModel(manager, lanes, lanes.vector))
+
+
+def _primitive(function: Callable[..., Any]) -> Callable[..., Any]:
+    return intrinsic(function)  # type: ignore[no-any-return]
+
+
+def _shuffle(builder: Any, a: Any, order: Any, b: Any = None) -> Any:
+    order = list(order)
+    return builder.shuffle_vector(
+        a, a if b is None else b, ir.Constant(ir.VectorType(_INT, len(order)), order)
+    )
+
+
+def _swap_parts(builder: Any, a: Any) -> Any:
+    return _shuffle(builder, a, (i ^ 1 for i in range(a.type.count)))
+
+
+def _splat(builder: Any, lanes: Lanes, parts: list[Any]) -> Any:
+    vector = ir.Constant(lanes.vector, ir.Undefined)
+    for index, part in enumerate(parts):
+        vector = builder.insert_element(vector, part, _INT(index))
+    return _shuffle(builder, vector, (i % len(parts) for i in range(lanes.floats)))
+
+
+def _split(builder: Any, value: Any, dtype: Any) -> list[Any]:
+    return [builder.extract_value(value, i) for i in (0, 1)] if isinstance(dtype, types.Complex) else [value]
+
+
+def _scalar(context: Any, builder: Any, parts: list[Any], dtype: Any) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    number = context.make_complex(builder, dtype)
+    number.real, number.imag = parts
+    return number._getvalue()
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = None) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    pointer = builder.gep(data, [args[1]], inbounds=True)
+    return pointer if target is None else builder.bitcast(pointer, target.as_pointer())
+
+
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    lanes = signature.return_type
+    return [
+        value if kind == lanes else _splat(builder, lanes, [context.cast(builder, value, kind, lanes.real)])
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, args: Any, kws: Any) -> Any:
+            return next((kind(*args) for kind in args if isinstance(kind, Lanes)), None)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*_operands(context, builder, signature, args), flags=_FLAGS)
+
+    infer_global(function)(Typing)
+    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *pair)(lower)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, "i" + _name), _instruction)
+
+
+@_primitive
+def width(typer: Any, array: Any) -> Any:
+    """How many of the array's elements make a vector."""
+    return types.intp(array), lambda context, *_: context.get_constant(
+        types.intp, 8 * BYTES // array.dtype.bitwidth
+    )
+
+
+@_primitive
+def load(typer: Any, array: Any, index: Any) -> Any:
+    lanes = Lanes(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, lanes.vector), align=4)
+
+    return lanes(array, types.intp), build
+
+
+@_primitive
+def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, lanes.vector), align=4)
+
+    return types.none(array, types.intp, Lanes(array.dtype)), build
+
+
+@_primitive
+def at(typer: Any, array: Any, index: Any) -> Any:
+    """array[index], without the test for a negative index."""
+    return array.dtype(array, types.intp), lambda c, builder, s, args: builder.load(
+        _address(c, builder, s, args)
+    )
+
+
+@_primitive
+def put(typer: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index] = value, without the test for a negative index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args))
+
+    return types.none(array, types.intp, array.dtype), build
+
+
+@_primitive
+def splat(typer: Any, array: Any, value: Any) -> Any:
+    """`value` in every lane, in the array's type."""
+    lanes = Lanes(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _splat(builder, lanes, _split(builder, args[1], array.dtype))
+
+    return lanes(array, array.dtype), build
+
+
+def _multiplier(sign: float) -> Callable[..., Any]:
+    def multiply_add(typer: Any, a: Any, b: Any, c: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            left, right, result = args
+            if a.parts == 2:
+                imaginary = _shuffle(builder, left, (i | 1 for i in range(a.floats)))
+                signed = builder.fmul(imaginary, ir.Constant(a.vector, [-sign, sign] * (a.floats // 2)))
+                crossed = builder.fmul(signed, _swap_parts(builder, right), flags=_FLAGS)
+                result = builder.fadd(result, crossed, flags=_FLAGS)
+                left = _shuffle(builder, left, (i & ~1 for i in range(a.floats)))
+            return builder.fadd(result, builder.fmul(left, right, flags=_FLAGS), flags=_FLAGS)
+
+        return a(a, a, a), build
+
+    return _primitive(multiply_add)
+
+
+product = _multiplier(1.0)  # a·b + c
+conj_product = _multiplier(-1.0)  # conj(a)·b + c
+
+
+def _fold(builder: Any, vector: Any, keep: int, largest: bool = False) -> list[Any]:
+    while (count := vector.type.count) > keep:
+        low, high = (_shuffle(builder, vector, range(i, i + count // 2)) for i in (0, count // 2))
+        vector = (
+            builder.select(builder.fcmp_ordered(">", low, high), low, high)
+            if largest
+            else builder.fadd(low, high)
+        )
+    return [builder.extract_element(vector, _INT(i)) for i in range(keep)]
+
+
+@_primitive
+def total(typer: Any, a: Any) -> Any:
+    """The sum of the lanes."""
+    return a.dtype(a), lambda c, builder, s, args: _scalar(
+        c, builder, _fold(builder, args[0], a.parts), a.dtype
+    )
+
+
+@_primitive
+def float_total(typer: Any, a: Any) -> Any:
+    """The sum of the underlying floats: float_total(a * b) is Re(aᴴb)."""
+    return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1)[0]
+
+
+@_primitive
+def float_largest(typer: Any, a: Any) -> Any:
+    return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1, largest=True)[0]
+
+
+@_primitive
+def power(typer: Any, a: Any) -> Any:
+    """|a|²: of a scalar as a real number, of complex lanes in both floats of each lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        squares = [builder.fmul(part, part, flags=_FLAGS) for part in _split(builder, args[0], a)]
+        if isinstance(a, Lanes) and a.parts == 2:
+            return builder.fadd(squares[0], _swap_parts(builder, squares[0]))
+        return squares[0] if len(squares) == 1 else builder.fadd(*squares, flags=_FLAGS)
+
+    return _real(a)(a), build
+
+
+def _partwise(instruction: str) -> Callable[..., Any]:
+    def apply(typer: Any, value: Any, factor: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            operation = getattr(builder, instruction)
+            parts = [operation(part, args[1], flags=_FLAGS) for part in _split(builder, args[0], value)]
+            return _scalar(context, builder, parts, value)
+
+        return value(value, _real(value)), build
+
+    return _primitive(apply)
+
+
+# A scalar times, and over, a real one. Python's operators would make both complex first.
+scaled = _partwise("fmul")
+divided = _partwise("fdiv")
+
+
+@_primitive
+def real_like(typer: Any, array: Any, value: Any) -> Any:
+    """`value` as a real number of the array's precision, so that float32 code stays float32."""
+    real = _real(array.dtype)
+    return real(array, real), lambda context, builder, signature, args: args[1]
+
+
+@_primitive
+def reverse(typer: Any, a: Any) -> Any:
+    order = [(a.floats - 1 - i) ^ (a.parts - 1) for i in range(a.floats)]
+    return a(a), lambda context, builder, signature, args: _shuffle(builder, args[0], order)
+
+
+@_primitive
+def shift_in(typer: Any, a: Any, first: Any) -> Any:
+    """Move every lane up by one, and take lane 0 from the top lane of `first`."""
+    order = range(a.floats - a.parts, 2 * a.floats - a.parts)
+    return a(a, a), lambda context, builder, signature, args: _shuffle(builder, args[1], order, args[0])
+
+
+def _elementwise(name: str) -> Callable[..., Any]:
+    def apply(typer: Any, a: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            symbol = f"llvm.{name}.v{a.floats}f{a.real.bitwidth}"
+            function = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(a.vector, [a.vector]), symbol
+            )
+            return builder.call(function, args)
+
+        return a(a), build
+
+    return _primitive(apply)
+
+
+root = _elementwise("sqrt")
+absolute = _elementwise("fabs")  # of each underlying float
+
+
+def _chooser(comparison: str) -> Callable[..., Any]:
+    def choose(typer: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            left, right = _operands(context, builder, signature, args)
+            return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+        return a(a, b), build
+
+    return _primitive(choose)
+
+
+larger = _chooser(">")
+smaller = _chooser("<")
+
+
+@_primitive
+def signum(typer: Any, a: Any) -> Any:
+    """-1, 0 or 1 for each underlying float."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = zero = ir.Constant(a.vector, None)
+        for comparison, sign in ((">", 1.0), ("<", -1.0)):
+            signs = ir.Constant(a.vector, [sign] * a.floats)
+            result = builder.select(builder.fcmp_ordered(comparison, args[0], zero), signs, result)
+        return result
+
+    return a(a), build
+
+
+def _control_register(builder: Any, action: str, slot: Any) -> None:
+    pointer = builder.bitcast(slot, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{action}"), [pointer])
+
+
+@_primitive
+def flush_subnormals(typer: Any) -> Any:
+    """Treat subnormal numbers as zero on x86, where they are slow. Returns the mode to restore."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _X86:
+            return _INT(0)
+        slot = cgutils.alloca_once(builder, _INT)
+        _control_register(builder, "stmxcsr", slot)
+        mode = builder.load(slot)
+        builder.store(builder.or_(mode, _INT(_FLUSH_BITS)), slot)
+        _control_register(builder, "ldmxcsr", slot)
+        return mode
+
+    return types.int32(), build
+
+
+@_primitive
+def restore_mode(typer: Any, mode: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if _X86:
+            _control_register(builder, "ldmxcsr", cgutils.alloca_once_value(builder, args[0]))
+
+    return types.none(types.int32), build
