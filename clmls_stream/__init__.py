@@ -4,22 +4,49 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import plots as plots
+    from . import theory as theory
+    from .antenna.beamformer import Beamformer as Beamformer
+    from .antenna.geometry import Array as Array
+    from .antenna.scene import Emitter as Emitter
+    from .antenna.scene import Scene as Scene
+    from .antenna.wideband import WidebandBeamformer as WidebandBeamformer
+    from .audio.canceller import Canceller as Canceller
+    from .audio.hum import HumCanceller as HumCanceller
     from .core.constraints import Constraints as Constraints
     from .core.filter import CLMLS as CLMLS
     from .core.filter import CLMS as CLMS
     from .core.filter import DivergenceError as DivergenceError
     from .core.sparsity import L1 as L1
     from .core.sparsity import ReweightedL1 as ReweightedL1
+    from .io.device import DeviceError as DeviceError
+    from .io.live import Live as Live
+    from .io.reading import open_recording as open_recording
+    from .loading import load as load
+    from .stream.ring import RingBuffer as RingBuffer
+    from .stream.worker import Stream as Stream
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command's --help does not wait for the compiler.
 _HOMES = {
-    "core.constraints": ["Constraints"],
-    "core.filter": ["CLMLS", "CLMS", "DivergenceError"],
-    "core.sparsity": ["L1", "ReweightedL1"],
+    'antenna.beamformer': ['Beamformer'],
+    'antenna.geometry': ['Array'],
+    'antenna.scene': ['Emitter', 'Scene'],
+    'antenna.wideband': ['WidebandBeamformer'],
+    'audio.canceller': ['Canceller'],
+    'audio.hum': ['HumCanceller'],
+    'core.constraints': ['Constraints'],
+    'core.filter': ['CLMLS', 'CLMS', 'DivergenceError'],
+    'core.sparsity': ['L1', 'ReweightedL1'],
+    'io.device': ['DeviceError'],
+    'io.live': ['Live'],
+    'io.reading': ['open_recording'],
+    'loading': ['load'],
+    'stream.ring': ['RingBuffer'],
+    'stream.worker': ['Stream'],
 }
-_MODULES: list[str] = []
+_MODULES = ["plots", "theory"]
 __all__ = [name for names in _HOMES.values() for name in names] + _MODULES
 
 

@@ -13,6 +13,7 @@ MAX_CHANNELS = 1024
 MAX_WEIGHTS = 1 << 20
 MAX_MATRIX = 1 << 26  # entries of a constraint matrix or a buffer that arguments may call for
 MAX_SAMPLERATE = 1e12
+LARGEST_SOUND = 1e15  # a larger sample would overflow single-precision powers, and is read as zero
 DTYPES = ("float32", "float64", "complex64", "complex128")
 
 
@@ -97,3 +98,17 @@ def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> 
 def same_length(first: str, count: int, second: str, other: int) -> None:
     if count != other:
         raise ValueError(f"{first} and {second} must be equally long, got {count} and {other} samples")
+
+
+def zero_nonfinite(values: Samples, limit: float) -> tuple[Samples, int]:
+    """`values` with NaN, infinity and anything that reaches `limit` as zero, and how many those were."""
+    if abs(np.vdot(values, values)) < limit * limit:
+        return values, 0
+    with np.errstate(over="ignore"):
+        good = abs(values) < limit
+    return np.where(good, values, 0), good.size - int(good.sum())
+
+
+def like_input(output: Samples, given: object) -> Samples:
+    """Single precision out for single precision in."""
+    return output.astype(np.float32) if getattr(given, "dtype", None) == np.float32 else output

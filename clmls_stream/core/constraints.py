@@ -112,6 +112,17 @@ class Constraints:
         return f"<Constraints: {len(self.z)} on {self._size} weights>"
 
     @classmethod
+    def _checked(cls, constraints: object, size: int) -> Constraints:
+        """`constraints` if they fit `size` weights, and an empty set for None."""
+        if constraints is None:
+            return cls._structured(size)
+        if not isinstance(constraints, Constraints):
+            raise TypeError(f"constraints must be Constraints or None, got {type(constraints).__name__}")
+        if constraints._size != size:
+            raise ValueError(f"the constraints are on {constraints._size} weights, but taps × channels is {size}")
+        return constraints
+
+    @classmethod
     def _structured(
         cls, size: int, mirror: int = 0, indices: Samples | None = None, values: Samples | None = None
     ) -> Constraints:

@@ -108,6 +108,9 @@ class _Filter(Processor):
         self._run(inputs, desired, estimate, residual, adapt)
         return Output(estimate[0], residual[0])
 
+    def _process_frames(self, frames: Samples) -> Samples:
+        return np.asarray(self.process(frames[:, 1:], frames[:, 0]).residual)
+
     def _run(self, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
         if not run(self._record, self._vectors, self._line, self._scratch, x, d, y, e, bool(adapt)):
             advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
@@ -180,14 +183,7 @@ class _Filter(Processor):
     @constraints.setter
     def constraints(self, constraints: Constraints | None) -> None:
         size = self._size
-        if constraints is not None and not isinstance(constraints, Constraints):
-            raise TypeError(f"constraints must be Constraints or None, got {type(constraints).__name__}")
-        geometry = constraints or Constraints._structured(size)
-        if geometry._size != size:
-            raise ValueError(
-                f"the constraints are on {geometry._size} weights, but the filter has {size} "
-                f"({self._taps} taps × {self._channels} channel(s))"
-            )
+        geometry = Constraints._checked(constraints, size)
         if geometry._is_complex and self._dtype.kind != "c":
             raise ValueError(f"complex constraints need a complex dtype, got {self._dtype}")
         self._start_from(geometry._project(self._live_weights))

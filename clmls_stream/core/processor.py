@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
-import os
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from . import saving
+from .atomic import PathLike
 from .checks import Samples
 
 State: TypeAlias = dict[str, Samples]
 
 
 class Processor(ABC):
+    _warm_up_frames = 1  # how much input it takes to reach every kernel
+
+    @property
+    def latency(self) -> int:
+        """How many samples late the output is."""
+        return 0
+
+    @abstractmethod
+    def _process_frames(self, frames: Samples) -> Samples:
+        """Process a (time, channels) block, as streams and devices carry it: any primary comes first."""
+
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
         """Constructor arguments that give the present settings."""
@@ -21,9 +34,6 @@ class Processor(ABC):
     @abstractmethod
     def _state(self) -> State:
         """Writable views of everything that carries from call to call. The names are the saved format."""
-
-    def _build(self, **settings: Any) -> None:
-        type(self).__init__(self, **settings)
 
     def _restore(self, state: State) -> None:
         own = self._state()
@@ -39,18 +49,21 @@ class Processor(ABC):
                 raise ValueError(f"{name} is not finite")
             target[...] = value
 
+    def _warm_up(self, channels: int) -> None:
+        """Compile or load every kernel now, on a copy, so that a live stream never waits for one."""
+        twin = copy.deepcopy(self)
+        twin._process_frames(np.zeros((self._warm_up_frames, channels)))
+
     def _remember_construction(self) -> None:
         self._initial = self._settings()
 
     def reset(self) -> None:
         """Return to the state, and the settings, at construction."""
-        self._build(**self._initial)
+        vars(self).update(vars(type(self)(**self._initial)))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the processor to a file, atomically. `clmls_stream.load` continues from it."""
-        from .saving import save
-
-        save(self, path)
+        saving.save(self, path)
 
     @classmethod
     def _rebuild(cls, initial: dict[str, Any], settings: dict[str, Any], state: State) -> Self:

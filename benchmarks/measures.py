@@ -1,0 +1,110 @@
+"""How a canceller is scored on the real recordings. docs/measurements.md defines each measure."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+import soxr
+from scipy import signal
+
+import clmls_stream as cs
+
+RATE = 16000
+PAIRS = [
+    "far_drift",
+    "far_delayed",
+    "far_clipped",
+    "far_moving",
+    "both",
+    "both_moving",
+    "both_loud_reference",
+    "both_delayed",
+    "near_only",
+]
+Cancel = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def folder() -> Path:
+    if not os.environ.get("CLMLS_RECORDINGS"):
+        raise SystemExit("Set CLMLS_RECORDINGS to the folder of recordings; docs/measurements.md lists them.")
+    return Path(os.environ["CLMLS_RECORDINGS"])
+
+
+@cache
+def read(name: str) -> np.ndarray:
+    samples, rate = soundfile.read(folder() / name)
+    return samples if rate == RATE else soxr.resample(samples, rate, RATE)
+
+
+def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
+    microphone, reference = read(f"echo/{name}_mic.wav"), read(f"echo/{name}_ref.wav")
+    length = min(len(microphone), len(reference))
+    return microphone[:length], reference[:length]
+
+
+def speech(length: int) -> np.ndarray:
+    clips = [read(f"speech/{path.name}") for path in sorted(folder().glob("speech/cmu_arctic*.wav"))]
+    return np.resize(np.concatenate(clips), length)
+
+
+def line_echo_paths() -> dict[str, np.ndarray]:
+    paths = json.loads((folder() / "speech/g168_echo_paths.json").read_text())
+    return {name: path["gain"] * np.array(path["taps"]) for name, path in paths.items()}
+
+
+def ours(samplerate: float = RATE, **options: Any) -> Cancel:
+    """A fresh `Canceller` for each call, with its latency removed."""
+
+    def cancel(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        canceller = cs.Canceller(samplerate, **options)
+        late = canceller.latency
+        padded = (np.concatenate([part, np.zeros((late, *part.shape[1:]))]) for part in (primary, reference))
+        return canceller.process(*padded)[late:]
+
+    return cancel
+
+
+def late_energy(samples: np.ndarray) -> float:
+    filtered = signal.sosfilt(signal.butter(4, 200, "highpass", fs=RATE, output="sos"), samples)
+    return float(np.sum(filtered[len(samples) // 2 :] ** 2)) + 1e-30
+
+
+def reduction(microphone: np.ndarray, output: np.ndarray) -> float:
+    return float(10 * np.log10(late_energy(microphone) / late_energy(output)))
+
+
+def rise(microphone: np.ndarray, output: np.ndarray, rate: int = RATE) -> float:
+    whole = len(microphone) // rate * rate
+    before, after = ((part[:whole].reshape(-1, rate) ** 2).sum(1) + 1e-20 for part in (microphone, output))
+    return float(10 * np.log10(after / before).max())
+
+
+def late_talker(microphone: np.ndarray) -> np.ndarray:
+    talker = speech(len(microphone))
+    talker *= np.sqrt(late_energy(microphone) / late_energy(talker))
+    talker[: len(talker) // 2] = 0
+    return talker
+
+
+def talker_sdr(cancel: Cancel, microphone: np.ndarray, reference: np.ndarray) -> float:
+    talker = late_talker(microphone)
+    alone = cancel(talker, np.zeros_like(reference))
+    return reduction(alone, cancel(microphone + talker, reference) - alone)
+
+
+def kitchen_scene() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(talker, noise in the room, dry noise)"""
+    dry = read("speech/noise_doing_the_dishes.wav")[: 30 * RATE]
+    room = signal.fftconvolve(dry, read("speech/rir_openair_studio.wav")[: RATE // 5, 0])[: len(dry)]
+    talker = speech(len(dry))
+    return 0.05 * talker / np.sqrt(np.mean(talker**2)), 0.05 * room / np.sqrt(np.mean(room**2)), dry
+
+
+def kitchen(cancel: Cancel) -> float:
+    talker, room, dry = kitchen_scene()
+    return reduction(room, cancel(talker + room, dry) - cancel(talker, np.zeros_like(dry)))

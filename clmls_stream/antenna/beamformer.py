@@ -1,0 +1,252 @@
+"""The narrowband beamformer: the core filter with one tap an element, and nothing to match but silence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..core import checks
+from ..core.checks import Samples
+from ..core.constraints import Constraints
+from ..core.filter import CLMLS, CLMS
+from ..core.processor import Processor, State, nested
+from ..core.sparsity import Sparsity
+from .beam import Direction, check_nulls, look_constraints, nearest_in_power
+from .geometry import Array, check_array, check_direction, dead_channels
+
+# The automatic step; docs/algorithms.md explains the rule.
+_STEP_TIMES_SINR = 0.3
+_LARGEST_STEP, _SMALLEST_STEP = 0.1, 1e-4
+_OPENING = 8.0  # the step is at least this over the snapshots seen
+_LONGEST_INTERVAL = 8192  # snapshots between reviews of the step
+_NOISE_INTERVAL = 1 << 16  # the noise floor costs more to measure, and moves less
+
+
+@dataclass(frozen=True)
+class BeamStats:
+    """Snapshots processed, values read as zero, and elements (from 0) that are 30 dB below the rest."""
+
+    samples: int
+    nonfinite: int
+    dead_channels: tuple[int, ...]
+
+
+class Beamformer(Processor):
+    """Keep unit gain toward one direction, and minimise everything else: y = weightsᴴ·snapshot.
+
+    `nulls` are azimuths, or (azimuth, elevation) pairs, held at zero gain. `constraints` are further ones of
+    your own. `tolerance` (degrees) protects a wanted signal that is that far from the look direction, or
+    that comes through uncalibrated elements. `mu="auto"` sets the step from the SINR that it measures.
+    `cost="square"` runs CLMS. `dtype` is complex128 or complex64.
+
+    >>> from clmls_stream import Emitter, Scene
+    >>> array = Array.line(8, 0.5)
+    >>> scene = Scene(array, 1.0, [Emitter(0, kind="qpsk"), Emitter(40, power_db=30)])
+    >>> beam = Beamformer(array, 1.0)
+    >>> y = beam.process(scene.read(5000))
+    >>> scene.optimum_sinr() - scene.sinr(beam.weights) < 1
+    True
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        wavelength: float,
+        azimuth: float = 0,
+        elevation: float = 0,
+        *,
+        nulls: Sequence[float | Direction] = (),
+        tolerance: float = 0,
+        constraints: Constraints | None = None,
+        sparsity: Sparsity | None = None,
+        mu: float | Literal["auto"] = "auto",
+        cost: Literal["logarithmic", "square"] = "logarithmic",
+        dtype: DTypeLike | None = None,
+    ) -> None:
+        self._array, self._wavelength = check_array(array), checks.positive("wavelength", wavelength)
+        self._nulls, self._tolerance = check_nulls(nulls), checks.number("tolerance", tolerance, 0, 90)
+        self._extra = None if constraints is None else Constraints._checked(constraints, len(array))
+        checks.choice("cost", cost, ("logarithmic", "square"))
+        self._cost = cost
+        dtype = checks.sample_type(complex if dtype is None else dtype, ("complex64", "complex128"))
+        self._look = check_direction(azimuth, elevation)
+        constraints, radius = self._constraints_for(self._look)
+        kind = CLMS if cost == "square" else CLMLS
+        self._filter = kind(1, constraints, channels=len(array), sparsity=sparsity, dtype=dtype)
+        self._filter._scalars["radius"] = radius
+        self._recent = np.zeros((max(256, 4 * len(array)), len(array)), dtype)  # a ring of snapshots
+        self._noise_floor, self._automatic_step = np.zeros(1), np.full(1, _LARGEST_STEP)
+        self._adapted = np.zeros(1, np.int64)
+        self._silence = np.zeros(_LONGEST_INTERVAL, dtype)
+        self._residual = self._silence.copy()
+        self.mu = mu
+        self._remember_construction()
+
+    def process(self, snapshots: ArrayLike, adapt: bool = True) -> Samples:
+        """(n, elements) complex → (n,). `adapt=False` holds the weights."""
+        frames = self._array._frames("snapshots", snapshots, self._filter.dtype)
+        output = np.empty(len(frames), frames.dtype)
+        start, seen = 0, int(self._adapted[0])
+        while start < len(frames):
+            # Reviews come at 64, 128, 256, … snapshots, and then at a fixed interval.
+            interval = min(_LONGEST_INTERVAL, max(64, 1 << max(0, seen.bit_length() - 1)))
+            count = min(len(frames) - start, interval - seen % interval if adapt else _LONGEST_INTERVAL)
+            part = frames[start : start + count]
+            self._filter.mu = self._automatic_step[0] if self._mu == "auto" else self._mu
+            self._filter._run(part.reshape(-1), self._silence[:count], output[start : start + count], self._residual, adapt)
+            self._keep(part)
+            start += count
+            if adapt:
+                self._adapted[0] = seen = seen + count
+                if seen % interval == 0:
+                    self._review_step(seen)
+                    seen = int(self._adapted[0])
+        return output
+
+    def steer(self, azimuth: float, elevation: float = 0) -> None:
+        """Look elsewhere from the next snapshot on. Nulls on the jammers stay where they are."""
+        look = check_direction(azimuth, elevation)
+        constraints, radius = self._constraints_for(look)
+        before, after = (self._array.steering(self._wavelength, *direction) for direction in (self._look, look))
+        # A far move drops the old beam, which would only add noise; a small one keeps what was learnt.
+        weights = self._filter.weights * abs(np.vdot(before, after) / len(after)) ** 2
+        snapshots = self._snapshots()
+        self._filter.constraints = constraints
+        if snapshots.any():
+            covariance = _covariance(snapshots)
+            floor = self._noise_floor[0] or covariance.trace().real / len(covariance)
+            self._filter.weights = nearest_in_power(weights, constraints, covariance, loading=10 * floor)
+        self._filter._scalars["radius"], self._look = radius, look
+
+    def batch_weights(self, snapshots: ArrayLike, loading: float = 0) -> Samples:
+        """The batch LCMV solution for these snapshots under the same constraints. Changes nothing.
+
+        `loading` is a power added to the diagonal of their covariance.
+        """
+        frames = checks.zero_nonfinite(self._array._frames("snapshots", snapshots, np.dtype(complex)), 1e100)[0]
+        if not frames.any():
+            raise ValueError("the batch solution needs snapshots that are not all zero")
+        start = np.zeros(len(self._array))
+        return nearest_in_power(start, self._filter._geometry, _covariance(frames), checks.number("loading", loading, 0))
+
+    @property
+    def array(self) -> Array:
+        return self._array
+
+    @property
+    def wavelength(self) -> float:
+        return self._wavelength
+
+    @property
+    def azimuth(self) -> float:
+        """The look azimuth. Assigning it steers."""
+        return self._look[0]
+
+    @azimuth.setter
+    def azimuth(self, value: float) -> None:
+        self.steer(value, self.elevation)
+
+    @property
+    def elevation(self) -> float:
+        """The look elevation. Assigning it steers."""
+        return self._look[1]
+
+    @elevation.setter
+    def elevation(self, value: float) -> None:
+        self.steer(self.azimuth, value)
+
+    @property
+    def weights(self) -> Samples:
+        """A copy of the weights. Assigning projects them onto the constraints."""
+        return self._filter.weights
+
+    @weights.setter
+    def weights(self, values: ArrayLike) -> None:
+        self._filter.weights = values
+
+    @property
+    def mu(self) -> float | Literal["auto"]:
+        return self._mu
+
+    @mu.setter
+    def mu(self, value: float | Literal["auto"]) -> None:
+        self._mu: float | Literal["auto"] = "auto" if value == "auto" else checks.number("mu", value, 0)
+
+    @property
+    def sparsity(self) -> Sparsity | None:
+        return self._filter.sparsity
+
+    @sparsity.setter
+    def sparsity(self, value: Sparsity | None) -> None:
+        self._filter.sparsity = value
+
+    @property
+    def stats(self) -> BeamStats:
+        counts = self._filter.stats
+        return BeamStats(counts.samples, counts.nonfinite, dead_channels((abs(self._snapshots()) ** 2).sum(axis=0)))
+
+    def _constraints_for(self, look: Direction) -> tuple[Constraints, float]:
+        return look_constraints(self._array, self._wavelength, look, self._nulls, self._tolerance, self._extra)
+
+    def _keep(self, frames: Samples) -> None:
+        size = len(self._recent)
+        frames = frames[-size:]
+        start = (self._filter._scalars["samples"] - len(frames)) % size
+        first = min(len(frames), size - start)
+        self._recent[start : start + first] = frames[:first]
+        self._recent[: len(frames) - first] = frames[first:]
+
+    def _snapshots(self) -> Samples:
+        scalars = self._filter._scalars
+        return checks.zero_nonfinite(self._recent[: scalars["samples"]], float(scalars["huge"]) ** 0.5)[0]
+
+    def _review_step(self, seen: int) -> None:
+        """Jitter in the weights leaks in proportion to the wanted signal, so a clearer signal gets a smaller step."""
+        snapshots = self._snapshots()
+        output = snapshots @ self._filter._live_weights.conj()
+        power = np.vdot(output, output).real / len(output)
+        if not power:  # silence: start afresh when something comes
+            self._adapted[0], self._noise_floor[0], self._automatic_step[0] = 0, 0, _LARGEST_STEP
+            return
+        if seen <= 512 or seen % _NOISE_INTERVAL == 0 or not self._noise_floor[0]:
+            self._noise_floor[0] = _noise_floor(snapshots)
+        origin = self._filter._geometry._origin
+        sinr = power / (self._noise_floor[0] * np.vdot(origin, origin).real + 1e-300)
+        step = max(_STEP_TIMES_SINR / sinr, _OPENING / seen, _SMALLEST_STEP)
+        self._automatic_step[0] = min(step, _LARGEST_STEP)
+
+    def _process_frames(self, frames: Samples) -> Samples:
+        return self.process(frames)
+
+    def _settings(self) -> dict[str, Any]:
+        names = ("array", "wavelength", "nulls", "tolerance", "mu", "cost")
+        return {name: getattr(self, "_" + name) for name in names} | {
+            "azimuth": self.azimuth,
+            "elevation": self.elevation,
+            "constraints": self._extra,
+            "sparsity": self.sparsity,
+            "dtype": self._filter.dtype.name,
+        }
+
+    def _state(self) -> State:
+        snapshots = self._snapshots()
+        self._recent[: len(snapshots)] = snapshots  # saved state is finite
+        names = ("recent", "noise_floor", "automatic_step", "adapted")
+        return {name: getattr(self, "_" + name) for name in names} | nested("filter", self._filter._state())
+
+
+def _covariance(snapshots: Samples) -> Samples:
+    snapshots = snapshots.astype(complex)
+    return np.asarray(snapshots.T @ snapshots.conj() / len(snapshots))
+
+
+def _noise_floor(snapshots: Samples) -> float:
+    """The noise power at one element: the median of the covariance's lower eigenvalues, dead ones aside."""
+    live = np.delete(snapshots, dead_channels((abs(snapshots) ** 2).sum(axis=0)), axis=1)
+    values = np.linalg.eigvalsh(_covariance(live))
+    values = values[values > 1e-12 * values[-1]]
+    return float(np.median(values[values < 4 * values[0]]))

@@ -1,0 +1,139 @@
+"""What every reader gives: named channels, read block by block."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
+
+import numpy as np
+
+from ..core import checks
+from ..core.checks import Samples
+from ..core.pacing import paced
+
+_VALUES_A_BLOCK = 1 << 17
+
+
+def warn(message: str) -> None:
+    """Something that the user should know, but that does not stop the run."""
+    warnings.warn(message, stacklevel=3)
+
+
+class Recording(ABC):
+    """An open recording. Blocks are (frames, channels), float64 or complex; integer sound is scaled to ±1.
+
+    `samplerate` and `frames` are None where the file does not say.
+    """
+
+    def __init__(self, name: str, channels: int, samplerate: float | None, frames: int | None) -> None:
+        if not 1 <= channels <= checks.MAX_CHANNELS:
+            raise ValueError(
+                f"{name} has {channels} channels; the limit is 1 to {checks.MAX_CHANNELS}. Time must run down the rows"
+            )
+        if samplerate is not None:
+            checks.positive(f"the sample rate of {name}", samplerate, checks.MAX_SAMPLERATE)
+        self.name, self.channels, self.samplerate, self.frames = name, channels, samplerate, frames
+        self.names = [f"channel {index + 1}" for index in range(channels)]
+        self._columns = list(range(channels))  # where each channel stands in the file
+        self._encoding: str | None = None  # libsndfile's name for the sample type, for an output to follow
+        self._is_complex = False
+        self._position = 0
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def blocks(self, size: int | None = None, *, realtime: bool = False) -> Iterator[Samples]:
+        """The rest of the recording in blocks of at most `size` frames: flat out, or at its own pace."""
+        size = _VALUES_A_BLOCK // self.channels if size is None else checks.whole("size", size, 1, 1 << 40)
+        return paced(self._blocks(size), self._known_rate() if realtime else None)
+
+    def read(self, count: int | None = None) -> Samples:
+        """The next `count` frames, or all the rest. Fewer come only at the end."""
+        left = 1 << 62 if count is None else checks.whole("count", count, 0, 1 << 62)
+        parts = [np.zeros((0, self.channels), np.complex64 if self._is_complex else float)]
+        while left and len(block := self._advance(left)):
+            parts.append(block)
+            left -= len(block)
+        return np.concatenate(parts)
+
+    def channel(self, which: str | int) -> int:
+        """The index in a block of a channel given by name, in any case, or by its place in the file from 1."""
+        wanted = str(which).strip().casefold()
+        if wanted.isdecimal() and int(wanted) - 1 in self._columns:
+            return self._columns.index(int(wanted) - 1)
+        for simplify in (str, without_unit):
+            matches = [index for index, name in enumerate(self.names) if simplify(name).casefold() == wanted]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise ValueError(f"{self.name} has {len(matches)} columns named {which!r}: choose by number")
+        listing = ", ".join(
+            f"{column + 1}" + ("" if name.endswith(f" {column + 1}") else f" ({name})")
+            for column, name in list(zip(self._columns, self.names, strict=True))[:20]
+        )
+        raise ValueError(f"{self.name} has no signal channel {which!r}; it has {listing}")
+
+    def _select(self, choices: Sequence[str] | None) -> list[int]:
+        """Indices for command-line choices, each perhaps a list such as "7,8" or "2-8". All channels for none."""
+        if not choices:
+            return list(range(self.channels))
+        indices: list[int] = []
+        for choice in choices:
+            whole = choice.casefold() in (name.casefold() for name in self.names)
+            for part in [choice] if whole else choice.split(","):
+                first, dash, last = part.partition("-")
+                if dash and first.isdecimal() and last.isdecimal() and int(first) <= int(last):
+                    indices += range(self.channel(first), self.channel(last) + 1)
+                else:
+                    indices.append(self.channel(part))
+        return indices
+
+    def _known_rate(self) -> float:
+        if self.samplerate is None:
+            raise ValueError(f"{self.name} does not give its sample rate: pass --samplerate")
+        return self.samplerate
+
+    def _blocks(self, size: int) -> Iterator[Samples]:
+        while len(block := self._advance(size)):
+            yield block
+
+    def _advance(self, count: int) -> Samples:
+        block = self._next(min(count, _VALUES_A_BLOCK // self.channels))
+        self._position += len(block)
+        return block
+
+    @abstractmethod
+    def _next(self, count: int) -> Samples:
+        """Up to `count` frames; none only at the end."""
+
+    def _warn_truncated(self, cause: str) -> None:
+        warn(f"{self.name} is truncated: {cause}. It is read as far as it goes")
+
+
+class ArrayRecording(Recording):
+    """Frames that are already an array, in memory or mapped from a file."""
+
+    def __init__(self, name: str, values: Any, samplerate: float | None = None) -> None:
+        if values.dtype.kind not in "biufc" or values.ndim not in (1, 2):
+            raise ValueError(f"{name} must hold numbers as (time,) or (time, channels), not {values.dtype} {values.shape}")
+        self._values = values[:, None] if values.ndim == 1 else values
+        super().__init__(name, self._values.shape[1], samplerate, len(values))
+        self._is_complex = values.dtype.kind == "c"
+
+    def _next(self, count: int) -> Samples:
+        block = self._values[self._position : self._position + count]
+        return np.array(block, np.result_type(block.dtype, np.complex64) if self._is_complex else float)
+
+
+def without_unit(name: str) -> str:
+    return name.split("(")[0].split("[")[0].strip()

@@ -1,0 +1,222 @@
+"""SigMF recordings, archives and collections, with the geometry of the `spatial` extension.
+
+The sigmf package checks and writes the metadata. The samples go through our raw reader, which streams.
+"""
+
+import hashlib
+import json
+import tarfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..antenna.geometry import Array
+from ..core import checks
+from ..core.checks import Samples
+from ..core.extras import require
+from .raw import RawRecording, SampleFormat
+from .recording import Recording, warn
+
+META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
+SUFFIXES = (META, DATA, COLLECTION, ARCHIVE)
+_GEOMETRY, _SCENE = "spatial:element_geometry", "clmls:scene"
+
+
+def require_sigmf() -> Any:
+    return require("sigmf", "sigmf", "SigMF")
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+
+
+class SigmfRecording(Recording):
+    """One dataset, or the datasets of a collection side by side."""
+
+    def __init__(self, path: Path, resources: ExitStack) -> None:
+        require_sigmf()
+        self._files = [path]
+        try:
+            self._open(path, resources)
+        except (KeyError, TypeError, AttributeError, IndexError, tarfile.TarError) as error:
+            problem = f"{error} is missing" if isinstance(error, KeyError) else str(error).splitlines()[0]
+            raise ValueError(f"{path} is not valid SigMF: {problem}") from None
+
+    def _open(self, path: Path, resources: ExitStack) -> None:
+        collection: dict[str, Any] = {}
+        if path.suffix.lower() == COLLECTION:
+            collection = _parse(str(path), path.read_bytes())["collection"]
+            names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in collection["core:streams"]]
+            members = [self._from_files(path.parent / (name.removesuffix(META) + META), resources) for name in names]
+        elif path.suffix.lower() == ARCHIVE:
+            members, collection = _from_archive(path, resources)
+        else:
+            members = [self._from_files(sibling(path, META), resources)]
+        members.sort(key=lambda member: member[0]["global"].get("spatial:channel_index", 0))
+        documents, self._parts = [document for document, _ in members], [part for _, part in members]
+        if len({part.samplerate for part in self._parts}) > 1:
+            raise ValueError(f"the recordings of {path} have different sample rates")
+        lengths = {part.frames or 0 for part in self._parts}
+        super().__init__(str(path), sum(part.channels for part in self._parts), self._parts[0].samplerate, min(lengths))
+        if len(lengths) > 1:
+            self._warn_truncated(f"its recordings hold from {min(lengths)} to {max(lengths)} frames")
+        self._is_complex, self._encoding = any(part._is_complex for part in self._parts), self._parts[0]._encoding
+
+        first = _first_capture(documents[0])
+        self._frequency: float | None = first.get("core:frequency")
+        self._scene: dict[str, Any] | None = documents[0]["global"].get(_SCENE)
+        self._bearing = _bearing(documents[0])
+        self._array = self._geometry(documents, collection)
+        if len({capture.get("core:frequency", self._frequency) for capture in documents[0].get("captures", [])}) > 1:
+            warn(f"{path} changes frequency between captures; the first is used throughout")
+        self._offsets = [
+            np.array([(0, 0)] + [(c["core:sample_start"], c.get("spatial:phase_offset", 0)) for c in document.get("captures", [])], float)
+            for document in documents
+        ]
+
+    def _from_files(self, meta: Path, resources: ExitStack) -> tuple[dict[str, Any], RawRecording]:
+        document = _parse(str(meta), meta.read_bytes())
+        named = document["global"].get("core:dataset")
+        data = meta.parent / named if named else sibling(meta, DATA)
+        self._files += [meta, data]
+        file = resources.enter_context(open(data, "rb"))  # noqa: SIM115
+        return document, _dataset(str(data), document, file, 0, data.stat().st_size)
+
+    def _geometry(self, documents: list[dict[str, Any]], collection: dict[str, Any]) -> Array | None:
+        points, place = [], 0
+        for document, part in zip(documents, self._parts, strict=True):
+            place = document["global"].get("spatial:channel_index", place)
+            own = _first_capture(document).get(_GEOMETRY)
+            listed = own or collection.get(_GEOMETRY, [])
+            whole = document["global"].get("spatial:num_elements", self.channels)
+            if listed and len(listed) not in (part.channels, whole):
+                raise ValueError(f"{self.name} has {self.channels} channels, but its geometry has {len(listed)} elements")
+            points += listed if own and len(own) == part.channels else listed[place : place + part.channels]
+            place += part.channels
+        if len(points) != self.channels or not all("point" in point for point in points):
+            return None
+        return Array([point["point"] for point in points])
+
+    def _next(self, count: int) -> Samples:
+        blocks = [part.read(count) for part in self._parts]
+        count = min(map(len, blocks))
+        for index, offsets in enumerate(self._offsets):
+            blocks[index] = blocks[index][:count]
+            if self._is_complex and offsets[:, 1].any():
+                capture = np.searchsorted(offsets[:, 0], self._position + np.arange(count), "right") - 1
+                blocks[index] = blocks[index] * np.exp(-1j * np.radians(offsets[capture, 1:])).astype(np.complex64)
+        return np.hstack(blocks)
+
+
+def _parse(name: str, content: bytes) -> dict[str, Any]:
+    try:
+        document: dict[str, Any] = json.loads(content)
+    except ValueError as error:
+        raise ValueError(f"{name} is truncated, or is not valid JSON: {error}") from None
+    return document
+
+
+def _first_capture(document: dict[str, Any]) -> dict[str, Any]:
+    capture: dict[str, Any] = (document.get("captures") or [{}])[0]
+    return capture
+
+
+def _bearing(document: dict[str, Any]) -> tuple[float, float] | None:
+    """The stated direction of the signal, if there is just one. SigMF's azimuth is clockwise, and ours is not."""
+    stated = [_first_capture(document).get("spatial:emitter_bearing")] + [
+        note.get("spatial:signal_bearing", {"azimuth": note.get("spatial:signal_azimuth")})
+        for note in document.get("annotations", [])
+    ]
+    bearings = {(b["azimuth"], b.get("elevation", 0)) for b in stated if b and b.get("azimuth") is not None}
+    if len(bearings) != 1:
+        return None
+    azimuth, elevation = bearings.pop()
+    return (180 - azimuth) % 360 - 180, elevation
+
+
+def _from_archive(path: Path, resources: ExitStack) -> tuple[list[tuple[dict[str, Any], RawRecording]], dict[str, Any]]:
+    archive = resources.enter_context(tarfile.open(path, "r:"))  # noqa: SIM115
+    members, collection = [], {}
+    for entry in archive.getmembers():
+        if entry.name.endswith((META, COLLECTION)) and (content := archive.extractfile(entry)):
+            document = _parse(entry.name, content.read())
+            if entry.name.endswith(COLLECTION):
+                collection = document["collection"]
+                continue
+            data = archive.getmember(entry.name.removesuffix(META) + DATA)
+            file = resources.enter_context(open(path, "rb"))  # noqa: SIM115
+            members.append((document, _dataset(str(path), document, file, data.offset_data, data.size)))
+    if len(members) != 1 and not collection:
+        raise ValueError(f"{path} holds {len(members)} recordings and no collection: unpack it and choose one")
+    return members, collection
+
+
+def _dataset(name: str, document: dict[str, Any], file: Any, start: int, size: int) -> RawRecording:
+    fields = document["global"]
+    samples = SampleFormat.named(fields["core:datatype"])
+    channels = checks.whole(f"core:num_channels of {name}", fields.get("core:num_channels", 1), 1, checks.MAX_CHANNELS)
+    try:
+        require("sigmf.validate", "sigmf", "SigMF").validate(document)
+    except Exception as error:  # jsonschema's own class
+        warn(f"the metadata of {name} departs from the SigMF specification: {str(error).splitlines()[0][:120]}")
+
+    frame, end = channels * samples.size, start + size - fields.get("core:trailing_bytes", 0)
+    spans, offset, done = [], start, 0
+    for capture in document.get("captures", []):
+        if skipped := capture.get("core:header_bytes", 0):
+            length = (capture["core:sample_start"] - done) * frame
+            spans.append((offset, max(0, min(length, end - offset))))
+            offset, done = offset + length + skipped, capture["core:sample_start"]
+    spans.append((offset, max(0, end - offset)))
+    recording = RawRecording(name, file, samples, channels, fields.get("core:sample_rate"), spans)
+
+    marks = document.get("annotations", []) + document.get("captures", [])
+    described = max((m.get("core:sample_start", 0) + m.get("core:sample_count", 0) for m in marks), default=0)
+    if described - fields.get("core:offset", 0) > (recording.frames or 0):
+        recording._warn_truncated(f"it holds {recording.frames} of the {described} frames that its metadata describes")
+    elif "core:sha512" in fields and _digest(file, start, size) != fields["core:sha512"].lower():
+        warn(f"{name} does not match its checksum: it is truncated or has been changed. It is read as it is")
+    return recording
+
+
+def _digest(file: Any, start: int, size: int) -> str:
+    digest = hashlib.sha512()
+    file.seek(start)
+    for done in range(0, size, 1 << 20):
+        digest.update(file.read(min(1 << 20, size - done)))
+    return digest.hexdigest()
+
+
+def describe(
+    data: Path,
+    datatype: str,
+    channels: int,
+    samplerate: float | None,
+    *,
+    frequency: float | None = None,
+    array: Array | None = None,
+    bearing: tuple[float, float] | None = None,
+    scene: dict[str, Any] | None = None,
+) -> str:
+    """Validated metadata for a dataset that has been written."""
+    with open(data, "rb") as file:
+        digest = _digest(file, 0, data.stat().st_size)
+    fields: dict[str, Any] = {"core:datatype": datatype, "core:num_channels": channels, "core:sha512": digest}
+    fields |= {"core:recorder": "clmls-stream"} | ({"core:sample_rate": samplerate} if samplerate else {})
+    capture: dict[str, Any] = {"core:frequency": frequency} if frequency else {}
+    if array is not None:
+        fields |= {"spatial:num_elements": len(array), "spatial:channel_index": 0}
+        capture[_GEOMETRY] = [{"point": point} for point in array.positions.tolist()]
+    if scene is not None:
+        fields[_SCENE] = scene
+    namespaces = sorted({key.partition(":")[0] for key in fields} - {"core"})
+    if namespaces:
+        fields["core:extensions"] = [{"name": name, "version": "1.0.0", "optional": True} for name in namespaces]
+    metadata = require_sigmf().SigMFFile(global_info=fields)
+    metadata.add_capture(0, capture)
+    if bearing is not None:
+        metadata.add_annotation(0, metadata={"spatial:signal_bearing": {"azimuth": -bearing[0], "elevation": bearing[1]}})
+    metadata.validate()
+    return str(metadata.dumps())

@@ -1,0 +1,50 @@
+"""Decode a text file the way that it was saved, and hand out its lines."""
+
+import codecs
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+MAX_LINE = 1 << 20  # characters
+FALLBACK = "cp1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def find_encoding(path: Path, given: str | None = None) -> str:
+    """What a byte-order mark says, or else `given`, UTF-16 or UTF-8 where they fit, and `FALLBACK`."""
+    with open(path, "rb") as file:
+        head = file.read(1 << 18)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if given:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise ValueError(f"unknown text encoding {given!r}") from None
+        return given
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in head.rstrip(b"\0"):
+        raise ValueError(f"{path} is binary, not text. For raw samples give --raw, --samplerate and --channels")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return FALLBACK
+    return "utf-8"
+
+
+def numbered_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    """Lines of any ending, counted from 1."""
+    with open(path, encoding=encoding, errors="replace") as file:
+        for number, line in enumerate(iter(partial(file.readline, MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise ValueError(f"{path}, line {number}: longer than the limit of {MAX_LINE} characters")
+            yield number, line.strip("\n\ufeff\0\x1a")

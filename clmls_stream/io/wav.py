@@ -1,0 +1,98 @@
+"""The WAV header, for what libsndfile cannot do or gets wrong.
+
+That is: pipes, integers wider than 32 bits or padded to a wider slot, sizes that a recorder never filled
+in, telling that a file is truncated, and turning into RF64 only once 4 GiB is passed.
+"""
+
+import struct
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .raw import SampleFormat
+
+MAGICS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
+LARGEST_RIFF = 0xFFFFFFFF
+_UNKNOWN_FROM = 0x7FFF0000  # tools that cannot seek write a size near 2³¹ or 2³², or zero
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+
+
+@dataclass(frozen=True)
+class Header:
+    samples: SampleFormat | None  # None for a compressed encoding
+    channels: int
+    samplerate: int
+    bits: int
+    size: int  # of the data, as declared
+    size_is_placeholder: bool
+    consumed: bytes  # everything up to the first sample
+
+
+def read_header(name: str, file: Any, start: bytes) -> Header:
+    """Parse up to the first sample without seeking. `start` is what has been read already."""
+    seen = bytearray(start)
+
+    def take(count: int) -> bytes:
+        if count > 1 << 26 or len(data := file.read(count)) < count:
+            raise ValueError(f"{name} is truncated or damaged: it ends inside its WAV header")
+        seen.extend(data)
+        return bytes(data)
+
+    take(12 - len(start))
+    if seen[8:12] != b"WAVE":
+        raise ValueError(f"{name} is a RIFF file, but not sound")
+    order, description, long_size = ">" if start[:4] == b"RIFX" else "<", b"", None
+    while True:
+        tag, size = struct.unpack(order + "4sI", take(8))
+        if tag == b"data":
+            break
+        body = take(size + size % 2)
+        if tag == b"fmt ":
+            description = body
+        elif tag == b"ds64" and size >= 16:
+            long_size = struct.unpack_from("<Q", body, 8)[0]
+    if len(description) < 16:
+        raise ValueError(f"{name} is damaged: its WAV header does not describe the samples")
+
+    code, channels, samplerate, _, frame, bits = struct.unpack_from(order + "HHIIHH", description)
+    if code == _EXTENSIBLE and len(description) >= 28:
+        valid, _, code = struct.unpack_from(order + "HII", description, 18)
+        bits, code = valid or bits, code & 0xFFFF or code >> 16
+    width, samples = frame // max(channels, 1), None
+    if code == _PCM and 1 <= width <= 8 and bits <= 8 * width:
+        samples = SampleFormat("u" if width == 1 else "i", width, order=order)
+    elif code == _FLOAT and width in (4, 8):
+        samples = SampleFormat("f", width, order=order)
+    if long_size is not None and size == LARGEST_RIFF:
+        return Header(samples, channels, samplerate, bits, long_size, not 0 < long_size < 1 << 62, bytes(seen))
+    return Header(samples, channels, samplerate, bits, size, not 0 < size < _UNKNOWN_FROM, bytes(seen))
+
+
+def justified(samples: SampleFormat, bits: int, data: bytes) -> SampleFormat:
+    """24 bits in a 32-bit slot belong at the top, but ALSA and others put them at the bottom. `data` tells which."""
+    spare = samples.width - (bits + 7) // 8
+    if samples.kind != "i" or spare <= 0 or not bits:
+        return samples
+    digits = np.frombuffer(data[: len(data) // samples.width * samples.width], np.uint8).reshape(-1, samples.width)
+    digits = digits[:, :: 1 if samples.order == "<" else -1]
+    at_bottom = digits[:, :spare].any() and np.isin(digits[:, -spare:], (0, 255)).all()
+    return replace(samples, spare_bytes=spare) if at_bottom else samples
+
+
+def make_header(samples: SampleFormat, channels: int, samplerate: int, size: int | None) -> bytes:
+    """A header of one fixed length, for `size` bytes of samples: RF64 if they need it. None is for a pipe."""
+    frame = channels * samples.width
+    if samplerate * frame > LARGEST_RIFF:
+        raise ValueError(f"a WAV file cannot hold {samplerate} Hz with {channels} channel(s): write .npy instead")
+    code = _FLOAT if samples.kind == "f" else _PCM
+    description = struct.pack("<HHIIHH", code, channels, samplerate, samplerate * frame, frame, 8 * samples.width)
+    description += b"\0\0" * (code == _FLOAT)
+    chunk = b"fmt " + struct.pack("<I", len(description)) + description
+    total = LARGEST_RIFF if size is None else 4 + 36 + len(chunk) + 8 + size + size % 2
+    magic, reserved = b"RIFF", b"JUNK" + struct.pack("<I", 28) + bytes(28)
+    if size is not None and total >= LARGEST_RIFF:
+        magic, reserved = b"RF64", b"ds64" + struct.pack("<IQQQI", 28, total, size, size // frame, 0)
+        total = size = 0xFFFFFFFF
+    data = b"data" + struct.pack("<I", 0xFFFFFFFF if size is None else size)
+    return magic + struct.pack("<I", total) + b"WAVE" + reserved + chunk + data

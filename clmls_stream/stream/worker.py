@@ -1,0 +1,235 @@
+"""A worker thread between two rings, around any processor."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..core import checks
+from ..core.checks import Samples
+from ..core.processor import Processor
+from .ring import Bell, RingBuffer
+
+_POLL = 0.05  # seconds; waits are woken early, so this only bounds how late a stop is noticed
+_PATIENCE = 5.0  # seconds that a writer waits on a full output that no other thread has ever read
+
+
+@dataclass(frozen=True)
+class StreamStats:
+    """Frames written, processed, dropped at either ring, and made up by `read(pad=True)`."""
+
+    written: int
+    processed: int
+    dropped_input: int
+    dropped_output: int
+    padded: int
+
+
+class Stream:
+    """write(block) → ring → worker → ring → read(count).
+
+    `process` is a processor, whose first channel is the primary if it has one, or any function from a
+    (frames, channels) block to a block. By default `write` waits for room and nothing is lost. With
+    `realtime=True` neither `write` nor `read` ever waits, and what does not fit is dropped and counted.
+    `dtype` is that of the first block unless given. Closing runs `tail` frames of silence through, by
+    default a processor's latency, and what is unread can still be read afterwards.
+
+    >>> with Stream(lambda block: 2 * block[:, 0], channels=1) as stream:
+    ...     _ = stream.write([1.0, 2.0])
+    >>> stream.read()
+    array([2., 4.])
+    """
+
+    def __init__(
+        self,
+        process: Processor | Callable[[Samples], ArrayLike],
+        channels: int = 1,
+        *,
+        dtype: DTypeLike | None = None,
+        capacity: int | None = None,
+        realtime: bool = False,
+        tail: int | None = None,
+    ) -> None:
+        self._process: Callable[[Samples], ArrayLike]
+        if isinstance(process, Processor):
+            self._process, tail = process._process_frames, process.latency if tail is None else tail
+        elif callable(process):
+            self._process = process
+        else:
+            raise TypeError(f"process must be a processor or a function, got {type(process).__name__}")
+        self._channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
+        capacity = min(1 << 18, (1 << 22) // channels) if capacity is None else capacity
+        self._capacity = checks.whole("capacity", capacity, 1, 4 * checks.MAX_MATRIX // channels)
+        self._tail = checks.whole("tail", tail or 0, 0, checks.MAX_MATRIX)
+        self._realtime = realtime
+        self._input = None if dtype is None else RingBuffer(capacity, channels, dtype)
+        self._output: RingBuffer | None = None
+        self._flat = True  # whether the output is 1-D
+        self._leftover: deque[Samples] = deque()  # what did not fit while closing; bounded by the input ring
+        self._processed = self._padded = 0
+        self._reader: int | None = None
+        self._closing = self._abandoned = False
+        self._error: BaseException | None = None
+        self._work, self._progress, self._pause = Bell(), Bell(), threading.RLock()
+        if isinstance(process, Processor):
+            process._warm_up(channels)
+        self._thread = threading.Thread(target=self._run, name="clmls-stream worker", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, *_: object) -> None:
+        self._abandoned = kind is not None
+        self.close()
+
+    def __iter__(self) -> Iterator[Samples]:
+        """Output blocks as they come, until the stream is closed and empty. For a consumer thread."""
+        while True:
+            running = self._thread.is_alive()
+            if len(block := self.read()):
+                yield block
+            elif running:
+                self._progress.wait(_POLL)
+            else:
+                return
+
+    @property
+    def stats(self) -> StreamStats:
+        written, lost = (self._input._written, self._input.dropped) if self._input else (0, 0)
+        return StreamStats(written, self._processed, lost, self._output.dropped if self._output else 0, self._padded)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Hold the worker between two blocks, so that the processor can be changed or saved safely."""
+        with self._pause:
+            yield
+
+    def write(self, block: ArrayLike) -> int:
+        """Hand (frames, channels) to the worker, and return how many frames were taken."""
+        self._raise_error()
+        if self._closing:
+            raise ValueError("the stream is closed")
+        ring = self._input or RingBuffer(self._capacity, self._channels, _ring_type(checks.numeric("block", block)))
+        frames = ring._as_frames(block)
+        if not len(frames):
+            return 0
+        self._input = ring
+        done = ring.write(frames) if self._realtime else ring._put(frames)
+        self._work.ring()
+        moved = time.monotonic()
+        while done < len(frames) and not (self._realtime or self._closing):
+            ring._departure.wait(_POLL)
+            self._raise_error()
+            if count := ring._put(frames[done:]):
+                done, moved = done + count, time.monotonic()
+                self._work.ring()
+            elif self._nobody_reads() and time.monotonic() - moved > _PATIENCE:
+                raise TimeoutError(
+                    f"both rings are full after {done} frames of this block, and nothing is reading: "
+                    "read between writes or from another thread, or raise capacity"
+                )
+        return done
+
+    def read(self, count: int | None = None, *, pad: bool = False) -> Samples:
+        """Take up to `count` processed frames, or all of them. `pad` fills a shortfall with zeros.
+
+        Unless the stream is real-time, this waits for the frames that have already been written.
+        """
+        wanted = 1 << 62 if count is None else checks.whole("count", count, 0, 1 << 40)
+        self._reader = threading.get_ident()
+        parts, written = [], self.stats.written
+        while True:
+            self._raise_error()
+            settled = self._realtime or self._processed >= written or not self._thread.is_alive()
+            spilled = bool(self._leftover)  # noted first: the ring's frames are older
+            if self._output:
+                parts.append(self._output.read(min(wanted, self._capacity)))
+                wanted -= len(parts[-1])
+            while wanted and spilled and self._leftover:
+                parts.append(self._leftover[0][:wanted])
+                self._leftover[0] = self._leftover[0][wanted:]
+                wanted -= len(parts[-1])
+                if not len(self._leftover[0]) and len(self._leftover) > 1:
+                    self._leftover.popleft()
+                elif wanted:
+                    break
+            if settled or not wanted:
+                break
+            self._progress.wait(_POLL)
+        self._raise_error()
+        frames = np.concatenate(parts) if parts else np.zeros((0, 1), np.float32)
+        if pad and count is not None and wanted:
+            self._padded += wanted
+            frames = np.pad(frames, ((0, wanted), (0, 0)))
+        return frames[:, 0] if self._flat else frames
+
+    def close(self) -> None:
+        """Finish what was written, and stop the worker. Raises any exception that the worker met."""
+        self._closing = True
+        self._work.ring()
+        self._thread.join()
+        if not self._abandoned:
+            self._raise_error()
+
+    def _nobody_reads(self) -> bool:
+        return self._output is not None and not self._output.space and self._reader in (None, threading.get_ident())
+
+    def _raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _run(self) -> None:
+        try:
+            while not self._abandoned:
+                closing = self._closing
+                if self._input and self._input.available:
+                    # Everything that waits goes in one batch: each call may have to win the interpreter back.
+                    block = self._input.read()
+                    self._handle(block)
+                    self._processed += len(block)
+                    self._progress.ring()
+                elif closing:
+                    if self._input and self._tail:
+                        self._handle(np.zeros((self._tail, self._channels), self._input.dtype))
+                    break
+                else:
+                    self._work.wait(_POLL)
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._progress.ring()
+
+    def _handle(self, block: Samples) -> None:
+        with self._pause:
+            result = self._process(block)
+        result = checks.numeric("the result of process", getattr(result, "residual", result))
+        if result.ndim not in (1, 2):
+            raise ValueError(f"process must return (frames,) or (frames, channels), got shape {result.shape}")
+        if self._output is None:
+            self._flat = result.ndim == 1
+            self._output = RingBuffer(self._capacity, 1 if self._flat else result.shape[1], _ring_type(result))
+        frames = self._output._as_frames(result)
+        while len(frames) and not self._leftover:
+            frames = frames[self._output._put(frames) :]
+            self._progress.ring()
+            if not len(frames) or self._closing:
+                break
+            if self._realtime:
+                self._output.write(frames)
+                return
+            self._output._departure.wait(_POLL)
+        if len(frames):
+            self._leftover.append(frames.copy())
+
+
+def _ring_type(block: Samples) -> np.dtype[Any]:
+    return block.dtype if block.dtype.name in checks.DTYPES else np.dtype(complex if block.dtype.kind == "c" else float)
