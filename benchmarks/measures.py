@@ -108,3 +108,11 @@ def kitchen_scene() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def kitchen(cancel: Cancel) -> float:
     talker, room, dry = kitchen_scene()
     return reduction(room, cancel(talker + room, dry) - cancel(talker, np.zeros_like(dry)))
+
+
+def mains_line(before: np.ndarray, after: np.ndarray, rate: float, mains: float = 50) -> tuple[float, float]:
+    """Over the second half, in dB: the line above the median within 5 Hz of it, and the change from 1 to 40 Hz."""
+    hertz, (old, new) = signal.welch(np.stack([before, after])[:, len(before) // 2 :], rate, nperseg=int(2 * rate))
+    away, low = abs(hertz - mains), (hertz >= 1) & (hertz <= 40)
+    line = new[away <= 0.5].max() / np.median(new[(away > 1) & (away <= 5)])
+    return float(10 * np.log10(line)), float(10 * np.log10(new[low].sum() / old[low].sum()))

@@ -31,9 +31,7 @@ def _library(peer: str) -> ctypes.CDLL:
         try:
             # Linked apart: with -ffast-math the linker would switch off subnormals for the whole process.
             subprocess.run(["cc", *flags, "-c", source, "-o", f"{target}.o"], check=True, capture_output=True)
-            subprocess.run(
-                ["cc", "-shared", f"{target}.o", "-o", target, *links], check=True, capture_output=True
-            )
+            subprocess.run(["cc", "-shared", f"{target}.o", "-o", target, *links], check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             raise MissingPeer(needs) from None
         return ctypes.CDLL(target)

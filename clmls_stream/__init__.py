@@ -30,21 +30,21 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that the command's --help does not wait for the compiler.
 _HOMES = {
-    'antenna.beamformer': ['Beamformer'],
-    'antenna.geometry': ['Array'],
-    'antenna.scene': ['Emitter', 'Scene'],
-    'antenna.wideband': ['WidebandBeamformer'],
-    'audio.canceller': ['Canceller'],
-    'audio.hum': ['HumCanceller'],
-    'core.constraints': ['Constraints'],
-    'core.filter': ['CLMLS', 'CLMS', 'DivergenceError'],
-    'core.sparsity': ['L1', 'ReweightedL1'],
-    'io.device': ['DeviceError'],
-    'io.live': ['Live'],
-    'io.reading': ['open_recording'],
-    'loading': ['load'],
-    'stream.ring': ['RingBuffer'],
-    'stream.worker': ['Stream'],
+    "antenna.beamformer": ["Beamformer"],
+    "antenna.geometry": ["Array"],
+    "antenna.scene": ["Emitter", "Scene"],
+    "antenna.wideband": ["WidebandBeamformer"],
+    "audio.canceller": ["Canceller"],
+    "audio.hum": ["HumCanceller"],
+    "core.constraints": ["Constraints"],
+    "core.filter": ["CLMLS", "CLMS", "DivergenceError"],
+    "core.sparsity": ["L1", "ReweightedL1"],
+    "io.device": ["DeviceError"],
+    "io.live": ["Live"],
+    "io.reading": ["open_recording"],
+    "loading": ["load"],
+    "stream.ring": ["RingBuffer"],
+    "stream.worker": ["Stream"],
 }
 _MODULES = ["plots", "theory"]
 __all__ = [name for names in _HOMES.values() for name in names] + _MODULES

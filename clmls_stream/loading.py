@@ -13,7 +13,18 @@ from .core.constraints import Constraints
 from .core.filter import CLMLS, CLMS
 from .core.sparsity import L1, ReweightedL1
 
-_SAVED = (CLMLS, CLMS, Canceller, HumCanceller, Beamformer, WidebandBeamformer, Constraints, L1, ReweightedL1, Array)
+_SAVED = (
+    CLMLS,
+    CLMS,
+    Canceller,
+    HumCanceller,
+    Beamformer,
+    WidebandBeamformer,
+    Constraints,
+    L1,
+    ReweightedL1,
+    Array,
+)
 
 
 def load(path: PathLike) -> Any:

@@ -17,13 +17,7 @@ from ..core.processor import Processor, State, nested
 from ..core.sparsity import Sparsity
 from .beam import Direction, check_nulls, look_constraints, nearest_in_power
 from .geometry import Array, check_array, check_direction, dead_channels
-
-# The automatic step; docs/algorithms.md explains the rule.
-_STEP_TIMES_SINR = 0.3
-_LARGEST_STEP, _SMALLEST_STEP = 0.1, 1e-4
-_OPENING = 8.0  # the step is at least this over the snapshots seen
-_LONGEST_INTERVAL = 8192  # snapshots between reviews of the step
-_NOISE_INTERVAL = 1 << 16  # the noise floor costs more to measure, and moves less
+from .step import LONGEST_INTERVAL, StepControl, covariance
 
 
 @dataclass(frozen=True)
@@ -79,9 +73,8 @@ class Beamformer(Processor):
         self._filter = kind(1, constraints, channels=len(array), sparsity=sparsity, dtype=dtype)
         self._filter._scalars["radius"] = radius
         self._recent = np.zeros((max(256, 4 * len(array)), len(array)), dtype)  # a ring of snapshots
-        self._noise_floor, self._automatic_step = np.zeros(1), np.full(1, _LARGEST_STEP)
-        self._adapted = np.zeros(1, np.int64)
-        self._silence = np.zeros(_LONGEST_INTERVAL, dtype)
+        self._control = StepControl()
+        self._silence = np.zeros(LONGEST_INTERVAL, dtype)
         self._residual = self._silence.copy()
         self.mu = mu
         self._remember_construction()
@@ -90,21 +83,17 @@ class Beamformer(Processor):
         """(n, elements) complex → (n,). `adapt=False` holds the weights."""
         frames = self._array._frames("snapshots", snapshots, self._filter.dtype)
         output = np.empty(len(frames), frames.dtype)
-        start, seen = 0, int(self._adapted[0])
+        start, control, lms = 0, self._control, self._filter
         while start < len(frames):
-            # Reviews come at 64, 128, 256, … snapshots, and then at a fixed interval.
-            interval = min(_LONGEST_INTERVAL, max(64, 1 << max(0, seen.bit_length() - 1)))
-            count = min(len(frames) - start, interval - seen % interval if adapt else _LONGEST_INTERVAL)
+            count = min(len(frames) - start, control.until_review if adapt else LONGEST_INTERVAL)
             part = frames[start : start + count]
-            self._filter.mu = self._automatic_step[0] if self._mu == "auto" else self._mu
-            self._filter._run(part.reshape(-1), self._silence[:count], output[start : start + count], self._residual, adapt)
-            self._keep(part)
-            start += count
-            if adapt:
-                self._adapted[0] = seen = seen + count
-                if seen % interval == 0:
-                    self._review_step(seen)
-                    seen = int(self._adapted[0])
+            lms._scalars["mu"] = control.step if self._mu == "auto" else self._mu
+            lms._scalars["alarm"] = control.alarm
+            done = lms._run(part.reshape(-1), self._silence[:count], output[start:], self._residual, adapt)
+            self._keep(part[:done])
+            start += done
+            if adapt and (control.count(done) or lms._scalars["alarmed"]):
+                control.review(self._snapshots(), lms._live_weights, lms._geometry)
         return output
 
     def steer(self, azimuth: float, elevation: float = 0) -> None:
@@ -117,9 +106,9 @@ class Beamformer(Processor):
         snapshots = self._snapshots()
         self._filter.constraints = constraints
         if snapshots.any():
-            covariance = _covariance(snapshots)
-            floor = self._noise_floor[0] or covariance.trace().real / len(covariance)
-            self._filter.weights = nearest_in_power(weights, constraints, covariance, loading=10 * floor)
+            recent = covariance(snapshots)
+            floor = self._control.noise_floor or recent.trace().real / len(recent)
+            self._filter.weights = nearest_in_power(weights, constraints, recent, loading=10 * floor)
         self._filter._scalars["radius"], self._look = radius, look
 
     def batch_weights(self, snapshots: ArrayLike, loading: float = 0) -> Samples:
@@ -131,7 +120,7 @@ class Beamformer(Processor):
         if not frames.any():
             raise ValueError("the batch solution needs snapshots that are not all zero")
         start = np.zeros(len(self._array))
-        return nearest_in_power(start, self._filter._geometry, _covariance(frames), checks.number("loading", loading, 0))
+        return nearest_in_power(start, self._filter._geometry, covariance(frames), checks.number("loading", loading, 0))
 
     @property
     def array(self) -> Array:
@@ -204,21 +193,6 @@ class Beamformer(Processor):
         scalars = self._filter._scalars
         return checks.zero_nonfinite(self._recent[: scalars["samples"]], float(scalars["huge"]) ** 0.5)[0]
 
-    def _review_step(self, seen: int) -> None:
-        """Jitter in the weights leaks in proportion to the wanted signal, so a clearer signal gets a smaller step."""
-        snapshots = self._snapshots()
-        output = snapshots @ self._filter._live_weights.conj()
-        power = np.vdot(output, output).real / len(output)
-        if not power:  # silence: start afresh when something comes
-            self._adapted[0], self._noise_floor[0], self._automatic_step[0] = 0, 0, _LARGEST_STEP
-            return
-        if seen <= 512 or seen % _NOISE_INTERVAL == 0 or not self._noise_floor[0]:
-            self._noise_floor[0] = _noise_floor(snapshots)
-        origin = self._filter._geometry._origin
-        sinr = power / (self._noise_floor[0] * np.vdot(origin, origin).real + 1e-300)
-        step = max(_STEP_TIMES_SINR / sinr, _OPENING / seen, _SMALLEST_STEP)
-        self._automatic_step[0] = min(step, _LARGEST_STEP)
-
     def _process_frames(self, frames: Samples) -> Samples:
         return self.process(frames)
 
@@ -235,18 +209,6 @@ class Beamformer(Processor):
     def _state(self) -> State:
         snapshots = self._snapshots()
         self._recent[: len(snapshots)] = snapshots  # saved state is finite
-        names = ("recent", "noise_floor", "automatic_step", "adapted")
-        return {name: getattr(self, "_" + name) for name in names} | nested("filter", self._filter._state())
-
-
-def _covariance(snapshots: Samples) -> Samples:
-    snapshots = snapshots.astype(complex)
-    return np.asarray(snapshots.T @ snapshots.conj() / len(snapshots))
-
-
-def _noise_floor(snapshots: Samples) -> float:
-    """The noise power at one element: the median of the covariance's lower eigenvalues, dead ones aside."""
-    live = np.delete(snapshots, dead_channels((abs(snapshots) ** 2).sum(axis=0)), axis=1)
-    values = np.linalg.eigvalsh(_covariance(live))
-    values = values[values > 1e-12 * values[-1]]
-    return float(np.median(values[values < 4 * values[0]]))
+        return (
+            {"recent": self._recent} | nested("step", self._control.state()) | nested("filter", self._filter._state())
+        )

@@ -93,7 +93,10 @@ class Scene:
         if not all(isinstance(emitter, Emitter) for emitter in self.emitters):
             raise TypeError(f"emitters must be Emitter objects, got {emitters!r}")
         self._seed = checks.whole("seed", seed, 0, _FOREVER)
-        spread_db, spread = checks.number("gain_error_db", gain_error_db, 0, 40), checks.number("phase_error", phase_error, 0)
+        spread_db, spread = (
+            checks.number("gain_error_db", gain_error_db, 0, 40),
+            checks.number("phase_error", phase_error, 0),
+        )
         gains, phases = np.random.default_rng([seed, 0]).standard_normal((2, len(array)))
         self._errors = 10 ** (spread_db * gains / 20) * np.exp(1j * np.radians(spread * phases))
         self.reset()
@@ -101,7 +104,9 @@ class Scene:
     def reset(self) -> None:
         """Go back to the first snapshot."""
         self._position = 0
-        self._noise, *self._sources = (np.random.default_rng([self._seed, 1 + i]) for i in range(1 + len(self.emitters)))
+        self._noise, *self._sources = (
+            np.random.default_rng([self._seed, 1 + i]) for i in range(1 + len(self.emitters))
+        )
 
     @property
     def position(self) -> int:
@@ -117,7 +122,9 @@ class Scene:
             times = self._position + np.arange(len(batch))
             batch[:] = _complex_noise(self._noise, len(batch), size)
             for emitter, rng in zip(self.emitters, self._sources, strict=True):
-                batch += (emitter._amplitude(times) * emitter._waveform(times, rng))[:, None] * self._signature(emitter, times)
+                batch += (emitter._amplitude(times) * emitter._waveform(times, rng))[:, None] * self._signature(
+                    emitter, times
+                )
             self._position += len(batch)
         return snapshots
 
@@ -142,7 +149,9 @@ class Scene:
         azimuth = emitter.azimuth + emitter.drift * times if emitter.drift else emitter.azimuth
         signature = self.array.steering(self.wavelength, azimuth, emitter.elevation)
         for turn, rise, gain_db, phase in emitter.reflections:
-            signature += 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase)) * self.array.steering(self.wavelength, turn, rise)
+            signature += (
+                10 ** (gain_db / 20) * np.exp(1j * np.radians(phase)) * self.array.steering(self.wavelength, turn, rise)
+            )
         return np.asarray(signature * self._errors)
 
     def _truth(self, at: int | None) -> tuple[Samples, Samples]:
@@ -154,5 +163,5 @@ class Scene:
         return arrivals[0], np.eye(len(self.array)) + arrivals[1:].T @ arrivals[1:].conj()
 
 
-def _decibels(ratio: float) -> float:
-    return float(10 * np.log10(max(ratio, 1e-30)))
+def _decibels(ratio: float | np.floating) -> float:
+    return float(10 * np.log10(max(float(ratio), 1e-30)))

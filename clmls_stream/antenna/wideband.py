@@ -17,9 +17,9 @@ from ..core.processor import Processor, State, nested
 from .beamformer import BeamStats
 from .geometry import Array, check_array, check_direction, dead_channels, unit_vector
 
-_FRAME = 0.064  # seconds; long enough to hold an interferer's early reflections
-_STEP = 0.1
-_REACH = 1.0  # ‖w - f‖ is at most this times ‖f‖: reverberation always looks like mis-steering
+_FRAME = 0.096  # seconds; long enough to hold an interferer's early reflections
+_STEP = 0.2
+_REACH = 1.25  # ‖w - f‖ is at most this times ‖f‖: reverberation always looks like mis-steering
 _BATCH = 1 << 14
 
 
@@ -67,7 +67,13 @@ class WidebandBeamformer(Processor):
     """
 
     def __init__(
-        self, array: Array, samplerate: float, azimuth: float = 0, elevation: float = 0, *, speed: float = 343.0
+        self,
+        array: Array,
+        samplerate: float,
+        azimuth: float = 0,
+        elevation: float = 0,
+        *,
+        speed: float = 343.0,
     ) -> None:
         self._array, self._speed = check_array(array), checks.positive("speed", speed)
         self._samplerate = checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
@@ -75,7 +81,12 @@ class WidebandBeamformer(Processor):
         # A phase in each band stands in for a delay only if the frame is much longer than the delay.
         crossing = 2 * np.linalg.norm(self._positions, axis=1).max() / speed
         frame = max(16, int(samplerate * max(_FRAME, 16 * crossing)))
-        checks.whole("the frame length × elements (from samplerate and the array's size)", frame * len(array), 1, 1 << 24)
+        checks.whole(
+            "the frame length × elements (from samplerate and the array's size)",
+            frame * len(array),
+            1,
+            1 << 24,
+        )
         self._splitter = BandSplitter(frame, len(array))
         self._warm_up_frames = self._splitter.hop
         self._offsets = np.zeros((self._splitter.bands, len(array)), complex)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..core.bands import smooth_length
-from ..core.checks import Samples
+from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.jit import kernel
 from ..core.processor import State
 
+AUDIO_RATES = (4000, 1e6)  # outside these, a bulk delay is not looked for
 MAX_DELAY = 0.5  # seconds, either way
 _RATE = 5333  # Hz after decimation: enough of the speech band, at a cost that does not grow with the rate
 _WINDOW = 1.0  # seconds
@@ -76,6 +77,10 @@ class DelayFinder:
         for index, correlation in enumerate(np.fft.irfft(self._cross, self._size)):
             self._judge(index, abs(np.concatenate([correlation[-self._reach :], correlation[: self._reach + 1]])))
 
+    @property
+    def is_steady(self) -> bool:
+        return bool((self._streak >= _STEADY).all())
+
     def lead(self) -> int:
         """The samples by which an echo has steadily come before its reference, or 0."""
         lead = -int(self.delays[self._streak >= _STEADY].min(initial=0))
@@ -97,3 +102,15 @@ class DelayFinder:
         self._candidates[index] = delay
         if height > 1.5 * floor or self._streak[index] > 1:
             self.delays[index], self.found[index] = delay, 1
+
+
+def echo_lead(frames: Samples, samplerate: float) -> float:
+    """The seconds by which the echo in (time, 1 + references) comes before its reference, or 0."""
+    if not AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1]:
+        return 0.0
+    finder = DelayFinder(samplerate, frames.shape[1] - 1, 1)
+    for stop in range(finder.interval, len(frames) + 1, finder.interval):
+        finder.look(zero_nonfinite(np.array(frames[stop - finder.interval : stop], float, order="C"), LARGEST_SOUND)[0])
+        if finder.is_steady:
+            break
+    return finder.lead() / samplerate

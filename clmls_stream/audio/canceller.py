@@ -15,14 +15,13 @@ from ..core.checks import Samples
 from ..core.constraints import Constraints
 from ..core.processor import Processor, State, nested
 from ..core.sparsity import Sparsity, check_sparsity
-from .alignment import MAX_DELAY, DelayFinder
+from .alignment import AUDIO_RATES, MAX_DELAY, DelayFinder
 from .meter import Meter
 from .subband import SubbandEngine
 from .time_engine import TimeEngine
 
 DEFAULT_TAIL = 0.25
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
-_AUDIO_RATES = (4000, 1e6)  # outside these, a bulk delay is not looked for
 _FLOAT = np.dtype(float)
 
 
@@ -73,23 +72,30 @@ class Canceller(Processor):
     ) -> None:
         self._samplerate = rate = checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
         self._references = checks.whole("references", references, 1, 64)
-        self._tail, self._lookahead = checks.positive("tail", tail), checks.number("lookahead", lookahead, 0, 2 * MAX_DELAY)
+        self._tail, self._lookahead = (
+            checks.positive("tail", tail),
+            checks.number("lookahead", lookahead, 0, 2 * MAX_DELAY),
+        )
         checks.choice("engine", engine, ("auto", "subband", "time"))
         checks.choice("suppress", suppress, (True, False))
         check_sparsity(sparsity)
         listed = checks.finite("protect", protect, real=True).reshape(-1)
-        self._protect = tuple(checks.number("a protected frequency", f, 0, rate / 2) for f in sorted(set(listed.tolist())))
+        self._protect = tuple(
+            checks.number("a protected frequency", f, 0, rate / 2) for f in sorted(set(listed.tolist()))
+        )
         self._constraints, self._sparsity, self._suppress = constraints, sparsity, bool(suppress)
         taps = self._count_taps()
         self._engine_name = self._choose_engine(engine)
 
-        is_audio = _AUDIO_RATES[0] <= rate <= _AUDIO_RATES[1]
+        is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1]
         self._engine: SubbandEngine | TimeEngine
         if self._engine_name == "subband":
             self._engine = SubbandEngine(rate, references, tail, self._protect, suppress)
         else:
             # Constraints speak of particular taps, so those taps must not slide.
-            self._engine = TimeEngine(rate, references, taps, constraints, sparsity, self._protect, is_audio and constraints is None)
+            self._engine = TimeEngine(
+                rate, references, taps, constraints, sparsity, self._protect, is_audio and constraints is None
+            )
         self._finder = DelayFinder(rate, references, self._engine.hop) if is_audio else None
         self._recent = np.zeros((self._finder.interval if self._finder else 4096, 1 + references))
         self._held = np.zeros(checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS))
@@ -124,7 +130,10 @@ class Canceller(Processor):
     def process(self, primary: ArrayLike, reference: ArrayLike, adapt: bool = True) -> Samples:
         """(n,) and (n,) or (n, references) → the cleaned (n,), late by `latency`. `adapt=False` holds the path."""
         width, recent = self._references, self._recent
-        heard, played = checks.block("primary", primary, 1, _FLOAT), checks.block("reference", reference, width, _FLOAT)
+        heard, played = (
+            checks.block("primary", primary, 1, _FLOAT),
+            checks.block("reference", reference, width, _FLOAT),
+        )
         checks.same_length("primary", len(heard), "reference", len(played) // width)
         cleaned = np.empty(len(heard))
         start, filled = 0, self._meter.count("samples") % len(recent)
@@ -146,7 +155,7 @@ class Canceller(Processor):
 
     def _follow_delay(self, finder: DelayFinder) -> None:
         finder.look(self._recent)
-        for reference in np.flatnonzero(finder.found):
+        for reference in np.flatnonzero(finder.found).tolist():
             self._engine.align(reference, max(0, int(finder.delays[reference])))
         known = self._warnings()
         self._warned[0] |= finder.identical[0]
@@ -159,7 +168,7 @@ class Canceller(Processor):
         messages = (
             "the primary and a reference are the same signal, so everything is cancelled: was one channel chosen twice?",
             f"the echo comes {1000 * early:.1f} ms before the reference. Are the primary and the reference swapped? "
-            f"If not, delay the primary with a lookahead of {early + 0.01:.3f} s",
+            f"If not, delay the primary: set lookahead (--lookahead) to {early + 0.01:.3f}",
         )
         return tuple(message for message, given in zip(messages, (same, lead), strict=True) if given)
 
@@ -188,7 +197,7 @@ class Canceller(Processor):
     @property
     def stats(self) -> CancellerStats:
         meter, finder = self._meter, self._finder
-        found = [] if finder is None else finder.delays[finder.found > 0]
+        found = np.zeros(0) if finder is None else finder.delays[finder.found > 0]
         return CancellerStats(
             meter.count("samples"),
             meter.count("nonfinite"),
@@ -203,9 +212,24 @@ class Canceller(Processor):
         return self.process(frames[:, 0], frames[:, 1:])
 
     def _settings(self) -> dict[str, Any]:
-        names = ("samplerate", "references", "tail", "constraints", "sparsity", "protect", "suppress", "lookahead")
+        names = (
+            "samplerate",
+            "references",
+            "tail",
+            "constraints",
+            "sparsity",
+            "protect",
+            "suppress",
+            "lookahead",
+        )
         return {name: getattr(self, "_" + name) for name in names} | {"engine": self._engine_name}
 
     def _state(self) -> State:
-        state = {"recent": self._recent, "held": self._held, "warned": self._warned} | nested("meter", self._meter.state())
-        return state | nested("engine", self._engine.state()) | nested("delay", self._finder.state() if self._finder else {})
+        state = {"recent": self._recent, "held": self._held, "warned": self._warned} | nested(
+            "meter", self._meter.state()
+        )
+        return (
+            state
+            | nested("engine", self._engine.state())
+            | nested("delay", self._finder.state() if self._finder else {})
+        )

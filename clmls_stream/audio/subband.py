@@ -37,7 +37,9 @@ def _notch(frames: Samples, sections: Samples, memory: Samples) -> None:
 
 
 class SubbandEngine:
-    def __init__(self, samplerate: float, references: int, tail: float, protect: tuple[float, ...], suppress: bool) -> None:
+    def __init__(
+        self, samplerate: float, references: int, tail: float, protect: tuple[float, ...], suppress: bool
+    ) -> None:
         checks.number("samplerate, for the subband engine,", samplerate, 2000, 1e6)
         self._splitter = splitter = BandSplitter(int(FRAME * samplerate), 1 + references)
         self.hop, self.latency = splitter.hop, splitter.latency
@@ -61,9 +63,13 @@ class SubbandEngine:
 
         # A zero in the reference is a zero in the whole response. It is as narrow as the tail could make one.
         radius = math.exp(-math.pi / (max(tail, 0.1) * samplerate))
-        self._sections = np.array([(2 * math.cos(2 * math.pi * f / samplerate), radius) for f in protect]).reshape(-1, 2)
+        self._sections = np.array([(2 * math.cos(2 * math.pi * f / samplerate), radius) for f in protect]).reshape(
+            -1, 2
+        )
         self._notches = np.zeros((len(protect), references, 2))
-        self._suppressor = Suppressor(splitter.bands, spared_bands(protect, samplerate, splitter.bands)) if suppress else None
+        self._suppressor = (
+            Suppressor(splitter.bands, spared_bands(protect, samplerate, splitter.bands)) if suppress else None
+        )
 
     def _by_tap(self) -> Samples:
         """A view as (reference, group, tap, fast or slow, real or imaginary or uncertainty, lane)."""
@@ -72,7 +78,11 @@ class SubbandEngine:
     def state(self) -> State:
         names = ("groups", "taps", "rings", "priors", "tracks", "places", "delays", "notches")
         state = fields(self._running) | {name: getattr(self, "_" + name) for name in names}
-        return state | nested("bands", self._splitter.state()) | nested("suppressor", self._suppressor.state() if self._suppressor else {})
+        return (
+            state
+            | nested("bands", self._splitter.state())
+            | nested("suppressor", self._suppressor.state() if self._suppressor else {})
+        )
 
     @property
     def activity(self) -> float:
@@ -86,7 +96,16 @@ class SubbandEngine:
         spectra, primary = self._splitter.split(frames)
         removed = np.empty((len(spectra), self._splitter.bands), np.complex64)
         layout.estimate_echo(
-            self._running, self._groups, self._taps, self._rings, self._priors, self._tracks, self._places, spectra, removed, adapt
+            self._running,
+            self._groups,
+            self._taps,
+            self._rings,
+            self._priors,
+            self._tracks,
+            self._places,
+            spectra,
+            removed,
+            adapt,
         )
         if self._suppressor:
             self._suppressor.apply(spectra, removed)
@@ -98,7 +117,12 @@ class SubbandEngine:
         length, position = self._priors.shape[1], delay / self.hop - offset
         jumped = abs(delay - self._delays[reference]) > self.hop / 8
         self._delays[reference] = delay
-        if aligned and not jumped and (position >= _LEAD - 1.5 or not offset) and position <= _LEAD + min(3, length / 4):
+        if (
+            aligned
+            and not jumped
+            and (position >= _LEAD - 1.5 or not offset)
+            and position <= _LEAD + min(3, length / 4)
+        ):
             return
         wanted = min(max(0, round(delay / self.hop) - _LEAD), self._longest_offset)
         after = np.arange(length) - (delay / self.hop - wanted)
@@ -124,7 +148,9 @@ class SubbandEngine:
         columns = []
         for taps, (offset, _) in zip(self._by_tap(), self._places, strict=True):
             both = taps[..., 0, :] + 1j * taps[..., 1, :]
-            weights = (blend * both[:, :, 0] + (1 - blend) * both[:, :, 1]).transpose(1, 0, 2).reshape(length, -1)[:, :bands]
+            weights = (
+                (blend * both[:, :, 0] + (1 - blend) * both[:, :, 1]).transpose(1, 0, 2).reshape(length, -1)[:, :bands]
+            )
             probe = BandSplitter(size, 1)
             impulse = probe.split(np.eye(count + 2 * size, 1))[0][:, 0]
             echo = np.zeros_like(impulse)

@@ -14,7 +14,18 @@ import numpy as np
 
 from ..core.checks import Samples
 from ..core.jit import inline, kernel, routine
-from ..core.lanes import at, float_total, flush_subnormals, larger, load, put, restore_mode, smaller, splat, store
+from ..core.lanes import (
+    at,
+    float_total,
+    flush_subnormals,
+    larger,
+    load,
+    put,
+    restore_mode,
+    smaller,
+    splat,
+    store,
+)
 from .path_gain import GAIN, follow_gain
 
 LANES = 16
@@ -30,7 +41,10 @@ D_RE, D_IM, LEVEL, BLEND, BLEND_TOP, BLEND_BOTTOM, TRUST_TOP, TRUST_BOTTOM, OMEG
 GROUP = 25 * LANES
 
 RUNNING = np.dtype(
-    [("frames", "i8"), *((name, "f8") for name in ("lag", "drift", "evidence", "error", "heard", "shrink", "activity"))]
+    [
+        ("frames", "i8"),
+        *((name, "f8") for name in ("lag", "drift", "evidence", "error", "heard", "shrink", "activity")),
+    ]
 )
 
 PRIOR = 0.3  # the path's expected power gain, as a share of the primary's level over the reference's
@@ -62,7 +76,14 @@ def _unit(value: Any) -> Any:
 
 @routine
 def _filter_group(
-    v: Samples, taps: Samples, ring: Samples, newest: int, prior: Samples, gain: float, ratio: float, learn: float
+    v: Samples,
+    taps: Samples,
+    ring: Samples,
+    newest: int,
+    prior: Samples,
+    gain: float,
+    ratio: float,
+    learn: float,
 ) -> None:
     """For one reference and one group of bands: take the last frame's step, and add to this frame's estimates."""
     fast_re, fast_im, fast_k = load(v, FAST + STEP_RE), load(v, FAST + STEP_IM), load(v, FAST + STEP_P)
@@ -86,8 +107,14 @@ def _filter_group(
         p = load(taps, tap + FAST_P)
         w_re = load(taps, tap + FAST_RE) + p * (fast_re * old_re + fast_im * old_im)
         w_im = load(taps, tap + FAST_IM) + p * (fast_im * old_re - fast_re * old_im)
-        p = p * fast_keep * (1 - fast_k * p * old_power) + (fast_q * (w_re * w_re + w_im * w_im) + fast_floor * at(prior, j))
-        y_re, y_im, spread = y_re + w_re * u_re - w_im * u_im, y_im + w_re * u_im + w_im * u_re, spread + p * u_power
+        p = p * fast_keep * (1 - fast_k * p * old_power) + (
+            fast_q * (w_re * w_re + w_im * w_im) + fast_floor * at(prior, j)
+        )
+        y_re, y_im, spread = (
+            y_re + w_re * u_re - w_im * u_im,
+            y_im + w_re * u_im + w_im * u_re,
+            spread + p * u_power,
+        )
         store(taps, tap + FAST_RE, w_re)
         store(taps, tap + FAST_IM, w_im)
         store(taps, tap + FAST_P, p)
@@ -95,8 +122,14 @@ def _filter_group(
         p = load(taps, tap + SLOW_P)
         w_re = load(taps, tap + SLOW_RE) + p * (slow_re * old_re + slow_im * old_im)
         w_im = load(taps, tap + SLOW_IM) + p * (slow_im * old_re - slow_re * old_im)
-        p = p * slow_keep * (1 - slow_k * p * old_power) + (slow_q * (w_re * w_re + w_im * w_im) + slow_floor * at(prior, j))
-        z_re, z_im, slow_spread = z_re + w_re * u_re - w_im * u_im, z_im + w_re * u_im + w_im * u_re, slow_spread + p * u_power
+        p = p * slow_keep * (1 - slow_k * p * old_power) + (
+            slow_q * (w_re * w_re + w_im * w_im) + slow_floor * at(prior, j)
+        )
+        z_re, z_im, slow_spread = (
+            z_re + w_re * u_re - w_im * u_im,
+            z_im + w_re * u_im + w_im * u_re,
+            slow_spread + p * u_power,
+        )
         store(taps, tap + SLOW_RE, w_re)
         store(taps, tap + SLOW_IM, w_im)
         store(taps, tap + SLOW_P, p)
@@ -141,8 +174,14 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
     for v in groups:
         blend_top, blend_bottom = blend_top + load(v, BLEND_TOP), blend_bottom + load(v, BLEND_BOTTOM)
         trust_top, trust_bottom = trust_top + load(v, TRUST_TOP), trust_bottom + load(v, TRUST_BOTTOM)
-    blend_top, blend_bottom = zero + float_total(blend_top) * (_BLEND_POOLING / bands), zero + float_total(blend_bottom) * (_BLEND_POOLING / bands)
-    trust_top, trust_bottom = zero + float_total(trust_top) * (_TRUST_POOLING / bands), zero + float_total(trust_bottom) * (_TRUST_POOLING / bands)
+    blend_top, blend_bottom = (
+        zero + float_total(blend_top) * (_BLEND_POOLING / bands),
+        zero + float_total(blend_bottom) * (_BLEND_POOLING / bands),
+    )
+    trust_top, trust_bottom = (
+        zero + float_total(trust_top) * (_TRUST_POOLING / bands),
+        zero + float_total(trust_bottom) * (_TRUST_POOLING / bands),
+    )
 
     errors = estimates = overlap = turn = evidence = spreads = zero
     for v in groups:
@@ -167,17 +206,27 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
         e_size = (d_re - y_re) * (d_re - y_re) + (d_im - y_im) * (d_im - y_im)
         weight = 1 / (d_size + e_size + _TINY)
         rate = _TRUST_RATE if heard else 0.0
-        top, bottom = _follow(v, TRUST_TOP, weight * common, rate), _follow(v, TRUST_BOTTOM, weight * y_size, rate)
+        top, bottom = (
+            _follow(v, TRUST_TOP, weight * common, rate),
+            _follow(v, TRUST_BOTTOM, weight * y_size, rate),
+        )
         trust = _unit((top + trust_top) * _TRUST_PUSH / (bottom + trust_bottom + _TINY))
         store(v, OUT_RE, trust * y_re)
         store(v, OUT_IM, trust * y_im)
-        errors, estimates, overlap = errors + e_size, estimates + trust * trust * y_size, overlap + trust * common
+        errors, estimates, overlap = (
+            errors + e_size,
+            estimates + trust * trust * y_size,
+            overlap + trust * common,
+        )
         spreads += load(v, FAST + SPREAD)
 
         # A lag shows as a turn of the error against the estimate that grows with frequency.
         omega, slow_size = load(v, OMEGA), slow_re * slow_re + slow_im * slow_im
         weight = omega / (load(v, SLOW + NOISE) + slow_size * 0.06 + _TINY)
-        turn, evidence = turn + weight * (s_re * slow_im - s_im * slow_re), evidence + weight * omega * slow_size
+        turn, evidence = (
+            turn + weight * (s_re * slow_im - s_im * slow_re),
+            evidence + weight * omega * slow_size,
+        )
 
     s.shrink = 1.0
     if learn:
@@ -187,7 +236,7 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
         s.drift = max(-limit, min(limit, s.drift + _DRIFT_GAIN * late))
         s.lag += _LAG_GAIN * late
         s.error += 0.1 * (float_total(errors) - s.error)
-        s.heard += 0.1 * (heard - s.heard)
+        s.heard += (0.1 if heard > s.heard else 0.02) * (heard - s.heard)
         if s.error > 4 * s.heard:  # the weights were learnt from a reference that was only noise
             s.shrink, s.error = np.sqrt(4 * s.heard / s.error), 4 * s.heard
     spread = float_total(spreads)
@@ -200,7 +249,7 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
 
 
 @routine
-def _spread_out(spectrum: Samples, turn: complex, rows: Samples, offset: int) -> float:
+def _spread_out(spectrum: Samples, turn: complex, rows: Samples, offset: Any) -> float:
     """Deal band b, turned by turn**b, into the vectors at `offset` of each row. Returns the power."""
     phase, heard = 1 + 0j, 0.0
     for band in range(len(spectrum)):
@@ -243,7 +292,16 @@ def estimate_echo(
             played = _spread_out(spectra[frame, 1 + r], turn, rings[r], newest * 2 * LANES)
             ratio = follow_gain(tracks[r], heard, played, 1.0, 1.0 if places[r, 1] else UNALIGNED) if learn else 1.0
             for g in range(len(groups)):
-                _filter_group(groups[g], taps[r, g], rings[r, g], newest + places[r, 0], priors[r], tracks[r, GAIN], ratio, learn)
+                _filter_group(
+                    groups[g],
+                    taps[r, g],
+                    rings[r, g],
+                    newest + places[r, 0],
+                    priors[r],
+                    tracks[r, GAIN],
+                    ratio,
+                    learn,
+                )
 
         scale = _combine(s, groups, bands, heard, learn)
         for band in range(bands):

@@ -15,7 +15,9 @@ _RUMBLE_BANDS = 3  # room noise below 190 Hz would hold the gate open
 
 
 @kernel
-def _suppress(echoes: Samples, residuals: Samples, leaks: Samples, gate: Samples, spectra: Samples, removed: Samples) -> None:
+def _suppress(
+    echoes: Samples, residuals: Samples, leaks: Samples, gate: Samples, spectra: Samples, removed: Samples
+) -> None:
     """`removed` holds the echo estimate on entry, and all that is to be taken from the primary on exit."""
     mode = flush_subnormals()
     bands = len(leaks)
@@ -46,7 +48,12 @@ def _suppress(echoes: Samples, residuals: Samples, leaks: Samples, gate: Samples
 
 class Suppressor:
     def __init__(self, bands: int, spared: list[int]) -> None:
-        self._state = {"echoes": np.zeros(bands), "residuals": np.zeros(bands), "leaks": np.full(bands, 0.03), "gate": np.ones(1)}
+        self._state = {
+            "echoes": np.zeros(bands),
+            "residuals": np.zeros(bands),
+            "leaks": np.full(bands, 0.03),
+            "gate": np.ones(1),
+        }
         self._spared = spared
 
     def state(self) -> State:

@@ -20,12 +20,17 @@ from . import path_gain
 from .alignment import MAX_DELAY
 
 _HOP = 0.008  # seconds
-_ORDER = 16  # of the whitening filter
-_WHITENING_FLOOR = 1e-3  # empty parts of the spectrum are lifted by 30 dB at most
-_PRIOR, _CONFIDENCE, _WANDER, _FLOOR = 1.0, 0.7, 1e-4, 1e-6
+_ORDER = 32  # of the whitening filter
+_WHITENING_FLOOR = 2e-2  # empty parts of the spectrum are lifted by 17 dB at most
+_PRIOR, _CONFIDENCE, _WANDER, _FLOOR = 2.0, 0.6, 5e-5, 1e-6
 _ALPHA = 1e5  # over the level of the whitened primary
-_BATCH_STEP = 1.0
-RUNNING = np.dtype([("seen", "i8"), *((name, "f8") for name in ("doubt", "noise", "heard", "error", "activity"))])
+_MOVED, _MOVED_RATE = 3.0, 0.03
+RUNNING = np.dtype(
+    [
+        ("seen", "i8"),
+        *((name, "f8") for name in ("doubt", "against", "explained", "heard", "error", "activity")),
+    ]
+)
 
 
 @kernel
@@ -39,9 +44,10 @@ def _guard(primary: Samples, estimate: Samples, sums: Samples, quick: float, ste
         sums[2] += quick * (d * d - sums[2])
         sums[3] += quick * (y * y - sums[3])
         target = min(1.0, max(0.0, 1.5 * sums[0] / (sums[1] + 1e-300)))
-        if sums[3] * target**2 > 4 * sums[2]:  # far more than was heard: this cannot wait for the steady sums
-            target = np.sqrt(4 * sums[2] / sums[3])
-        sums[4] += min(1.0, 4 * quick if target < sums[4] else quick) * (target - sums[4])
+        sums[4] += quick * (target - sums[4])
+        # An estimate far above all that was heard cannot wait for the steady sums.
+        ceiling = min(4 * sums[2] / (sums[3] + 1e-300), (16 * sums[2] + 4 * d * d) / (y * y + 1e-300))
+        sums[4] = min(sums[4], np.sqrt(ceiling)) if y else sums[4]
         estimate[n] = sums[4] * y
     restore_mode(mode)
 
@@ -100,7 +106,9 @@ class TimeEngine:
             count = min(len(frames) - start, hop - filled)
             part, stop = slice(start, start + count), past.shape[1] - hop + filled + count
             past[1:, stop - count : stop] = frames[part].T
-            removed[part], past[0, stop - count : stop] = self._filter.process(self._aligned(stop, count).T, primary[part], False)
+            removed[part], past[0, stop - count : stop] = self._filter.process(
+                self._aligned(stop, count).T, primary[part], False
+            )
             start, s["seen"] = start + count, s["seen"] + count
             if filled + count == hop:
                 self._learn(adapt)
@@ -109,7 +117,12 @@ class TimeEngine:
         return primary, removed
 
     def _aligned(self, stop: int, count: int) -> Samples:
-        return np.array([row[stop - offset - count : stop - offset] for row, offset in zip(self._past[2:], self._offsets, strict=True)])
+        return np.array(
+            [
+                row[stop - offset - count : stop - offset]
+                for row, offset in zip(self._past[2:], self._offsets, strict=True)
+            ]
+        )
 
     def _whitened(self, rows: Samples) -> Samples:
         return np.array([np.convolve(row, self._whitener, "valid") for row in rows])
@@ -121,7 +134,9 @@ class TimeEngine:
 
     def _fit_whitener(self) -> None:
         recent = self._aligned(self._past.shape[1], 32 * self.hop)
-        recent = (recent - recent.mean(axis=1, keepdims=True)) * np.hanning(recent.shape[1]) + recent.mean(axis=1, keepdims=True)
+        recent = (recent - recent.mean(axis=1, keepdims=True)) * np.hanning(recent.shape[1]) + recent.mean(
+            axis=1, keepdims=True
+        )
         lagged = sliding_window_view(np.pad(recent, ((0, 0), (0, _ORDER))), _ORDER + 1, axis=1)
         self._correlation += 0.2 * (np.einsum("rn,rnk->k", recent, lagged) - self._correlation)
         if self._correlation[0] > 1e-100:
@@ -148,10 +163,18 @@ class TimeEngine:
             s["doubt"] *= path_gain.follow_gain(self._track, heard, played, 2.0, 1.0)
             s["heard"] += 0.2 * (heard - s["heard"])
             s["error"] += 0.2 * (error - s["error"])
-            if s["error"] > 4 * s["heard"]:  # the weights were learnt from a reference that was only noise
+            if s["error"] > 4 * max(
+                s["heard"], self._track[path_gain.PRIMARY]
+            ):  # the weights were learnt from a reference that was only noise
                 learner.weights = weights * np.sqrt(s["heard"] / s["error"])
                 s["error"] = s["heard"]
-            step = _BATCH_STEP * min(1.0, s["doubt"] * played / (max(error, s["error"]) + 1e-300))
+            # An error that runs against the estimate means that the path has moved.
+            estimate = primary - residual
+            weight = 1 / (heard + error + s["heard"])
+            s["against"] += _MOVED_RATE * (-weight * (residual @ estimate) / hop - s["against"])
+            s["explained"] += _MOVED_RATE * (weight * (estimate @ estimate) / hop - s["explained"])
+            s["doubt"] = max(s["doubt"], _MOVED * (s["against"] / (s["explained"] + 0.03)) ** 2 * (weights @ weights))
+            step = min(1.0, s["doubt"] * played / (max(error, s["error"]) + 1e-300))
             wander = _WANDER * (weights @ weights) + _FLOOR * self._track[path_gain.GAIN]
             s["doubt"] = s["doubt"] * np.exp(-_CONFIDENCE * step * hop / len(weights)) + wander
             s["doubt"] = min(s["doubt"], _PRIOR * max(self._track[path_gain.GAIN], weights @ weights) or _PRIOR)
@@ -179,4 +202,6 @@ class TimeEngine:
     def response(self) -> Samples:
         weights = self._filter.weights.reshape(self._filter.taps, -1).T
         longest = self._offsets.max()
-        return np.column_stack([np.pad(w, (offset, longest - offset)) for w, offset in zip(weights, self._offsets, strict=True)])
+        return np.column_stack(
+            [np.pad(w, (offset, longest - offset)) for w, offset in zip(weights, self._offsets, strict=True)]
+        )

@@ -64,9 +64,7 @@ def numeric(name: str, values: ArrayLike, *, real: bool = False) -> Samples:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise ValueError(
-            f"{name} must be a rectangular array of numbers, got rows of unequal length"
-        ) from None
+        raise ValueError(f"{name} must be a rectangular array of numbers, got rows of unequal length") from None
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         raise TypeError(f"{name} must hold {'real ' if real else ''}numbers, got {array.dtype}")
     return array

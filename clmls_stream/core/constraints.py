@@ -68,9 +68,7 @@ class Constraints:
         hertz = np.atleast_1d(checks.finite("frequencies", frequencies, real=True))
         wanted = checks.finite("gains", gains)
         if hertz.ndim != 1 or wanted.shape not in ((), hertz.shape):
-            raise ValueError(
-                f"expected one gain for each frequency, got shapes {wanted.shape} and {hertz.shape}"
-            )
+            raise ValueError(f"expected one gain for each frequency, got shapes {wanted.shape} and {hertz.shape}")
         if (abs(hertz) > nyquist).any():
             raise ValueError(
                 f"frequencies must be at most half the sample rate, {nyquist:g} Hz; got {abs(hertz).max():g}"
@@ -140,13 +138,9 @@ class Constraints:
         return constraints
 
     def _parts(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, "_" + name) for name in ("columns", "targets", "mirror", "indices", "values")
-        }
+        return {name: getattr(self, "_" + name) for name in ("columns", "targets", "mirror", "indices", "values")}
 
-    def _solve(
-        self, columns: Samples, targets: Samples, mirror: int, indices: Samples, values: Samples
-    ) -> None:
+    def _solve(self, columns: Samples, targets: Samples, mirror: int, indices: Samples, values: Samples) -> None:
         """Split the constraints into symmetry, fixed taps and an orthonormal basis for the rest."""
         self._size, self._columns, self._targets = len(columns), columns, targets
         self._mirror, self._indices, self._values = mirror, indices, values

@@ -54,9 +54,7 @@ class _Filter(Processor):
     ) -> None:
         self._taps = checks.whole("taps", taps, 1, checks.MAX_WEIGHTS)
         self._channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
-        self._size = size = checks.whole(
-            "taps × channels", self._taps * self._channels, 1, checks.MAX_WEIGHTS
-        )
+        self._size = size = checks.whole("taps × channels", self._taps * self._channels, 1, checks.MAX_WEIGHTS)
         checks.choice("normalize", normalize, (True, False))
         if dtype is None:
             dtype = complex if isinstance(constraints, Constraints) and constraints._is_complex else float
@@ -65,9 +63,7 @@ class _Filter(Processor):
         self._padded = -(-size // self._lanes) * self._lanes
 
         # Twice the window and a chunk: the regressor stays contiguous, and is moved back only now and then.
-        self._line = aligned_zeros(
-            (2 * (MARGIN + self._padded) + layout.CHUNK * self._channels,), self._dtype
-        )
+        self._line = aligned_zeros((2 * (MARGIN + self._padded) + layout.CHUNK * self._channels,), self._dtype)
         self._record = np.zeros(1, layout.STATE)
         self._scalars = s = self._record[0]
         s["size"], s["channels"], s["normalize"] = size, channels, normalize
@@ -111,12 +107,14 @@ class _Filter(Processor):
     def _process_frames(self, frames: Samples) -> Samples:
         return np.asarray(self.process(frames[:, 1:], frames[:, 0]).residual)
 
-    def _run(self, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
-        if not run(self._record, self._vectors, self._line, self._scratch, x, d, y, e, bool(adapt)):
+    def _run(self, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> int:
+        done = run(self._record, self._vectors, self._line, self._scratch, x, d, y, e, bool(adapt))
+        if done < 0:
             advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
             raise DivergenceError(
                 f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
             )
+        return done
 
     @property
     def taps(self) -> int:
@@ -197,7 +195,8 @@ class _Filter(Processor):
         vectors[layout.INSIDE, :size] = every_float
         vectors[layout.BASIS : layout.BASIS + rank, :size] = geometry._basis.T
         self._vectors, self._constraints, self._geometry = vectors, constraints, geometry
-        self._scratch = aligned_zeros((scratch_size(self._padded, self._lanes, rank),), self._dtype)
+        room = scratch_size(self._padded, self._lanes, rank)
+        self._scratch = aligned_zeros((room,), self._dtype) if self._channels == 1 else None
         self._scalars["rank"] = rank
         self._scalars["mirror"], self._scalars["pinned"] = geometry._mirror, not geometry._free.all()
         self.sparsity = self._sparsity

@@ -60,9 +60,7 @@ def _primitive(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _shuffle(builder: Any, a: Any, order: Any, b: Any = None) -> Any:
     order = list(order)
-    return builder.shuffle_vector(
-        a, a if b is None else b, ir.Constant(ir.VectorType(_INT, len(order)), order)
-    )
+    return builder.shuffle_vector(a, a if b is None else b, ir.Constant(ir.VectorType(_INT, len(order)), order))
 
 
 def _swap_parts(builder: Any, a: Any) -> Any:
@@ -123,9 +121,7 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
 @_primitive
 def width(typer: Any, array: Any) -> Any:
     """How many of the array's elements make a vector."""
-    return types.intp(array), lambda context, *_: context.get_constant(
-        types.intp, 8 * BYTES // array.dtype.bitwidth
-    )
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, 8 * BYTES // array.dtype.bitwidth)
 
 
 @_primitive
@@ -149,9 +145,7 @@ def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
 @_primitive
 def at(typer: Any, array: Any, index: Any) -> Any:
     """array[index], without the test for a negative index."""
-    return array.dtype(array, types.intp), lambda c, builder, s, args: builder.load(
-        _address(c, builder, s, args)
-    )
+    return array.dtype(array, types.intp), lambda c, builder, s, args: builder.load(_address(c, builder, s, args))
 
 
 @_primitive
@@ -199,20 +193,14 @@ conj_product = _multiplier(-1.0)  # conj(a)·b + c
 def _fold(builder: Any, vector: Any, keep: int, largest: bool = False) -> list[Any]:
     while (count := vector.type.count) > keep:
         low, high = (_shuffle(builder, vector, range(i, i + count // 2)) for i in (0, count // 2))
-        vector = (
-            builder.select(builder.fcmp_ordered(">", low, high), low, high)
-            if largest
-            else builder.fadd(low, high)
-        )
+        vector = builder.select(builder.fcmp_ordered(">", low, high), low, high) if largest else builder.fadd(low, high)
     return [builder.extract_element(vector, _INT(i)) for i in range(keep)]
 
 
 @_primitive
 def total(typer: Any, a: Any) -> Any:
     """The sum of the lanes."""
-    return a.dtype(a), lambda c, builder, s, args: _scalar(
-        c, builder, _fold(builder, args[0], a.parts), a.dtype
-    )
+    return a.dtype(a), lambda c, builder, s, args: _scalar(c, builder, _fold(builder, args[0], a.parts), a.dtype)
 
 
 @_primitive
@@ -280,9 +268,7 @@ def _elementwise(name: str) -> Callable[..., Any]:
     def apply(typer: Any, a: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             symbol = f"llvm.{name}.v{a.floats}f{a.real.bitwidth}"
-            function = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(a.vector, [a.vector]), symbol
-            )
+            function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.vector, [a.vector]), symbol)
             return builder.call(function, args)
 
         return a(a), build

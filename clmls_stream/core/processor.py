@@ -42,9 +42,7 @@ class Processor(ABC):
         for name, target in own.items():
             value = state[name]
             if value.shape != target.shape or value.dtype.kind != target.dtype.kind:
-                raise ValueError(
-                    f"{name} should be {target.dtype} {target.shape}, not {value.dtype} {value.shape}"
-                )
+                raise ValueError(f"{name} should be {target.dtype} {target.shape}, not {value.dtype} {value.shape}")
             if not np.isfinite(value).all():
                 raise ValueError(f"{name} is not finite")
             target[...] = value

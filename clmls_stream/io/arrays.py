@@ -24,7 +24,9 @@ def open_npy(path: Path) -> Recording:
         raise ValueError(f"{path} holds no samples")
     if frames < shape[0] and fortran:
         raise ValueError(f"{path} is truncated, and is stored channel by channel, so whole channels are missing")
-    recording = ArrayRecording(str(path), np.memmap(path, dtype, "r", offset, (frames, *shape[1:]), "F" if fortran else "C"))
+    recording = ArrayRecording(
+        str(path), np.memmap(path, dtype, "r", offset, (frames, *shape[1:]), "F" if fortran else "C")
+    )
     if frames < shape[0]:
         recording._warn_truncated(f"it holds {frames} of {shape[0]} frames")
     return recording

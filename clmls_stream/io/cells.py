@@ -6,8 +6,13 @@ from datetime import UTC, datetime
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _GROUPING = "[ \u00a0\u202f\u2009'’{}]"
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({_GROUPING.format(other)}\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")}
-_CLOCK = re.compile(r"(?:(\d{1,2})[./-](\d{1,2})[./-](\d{2,4}),? +)?(?:(\d+):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) *([ap]m)?", re.I)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({_GROUPING.format(other)}\d{{3}})+([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_CLOCK = re.compile(
+    r"(?:(\d{1,2})[./-](\d{1,2})[./-](\d{2,4}),? +)?(?:(\d+):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) *([ap]m)?", re.I
+)
 DAY = 86400.0
 
 

@@ -63,20 +63,30 @@ def find_device(choice: str | int | None, kind: str) -> dict[str, Any]:
         matches = [device for device in able if device["index"] == int(wanted)]
     else:
         matches = [device for device in able if device["name"].casefold() == wanted] or [
-            device for device in able if all(word in f"{device['name']} {device['api']}".casefold() for word in wanted.split())
+            device
+            for device in able
+            if all(word in f"{device['name']} {device['api']}".casefold() for word in wanted.split())
         ]
     if len(matches) == 1:
         return matches[0]
     listing = "; ".join(f"{device['index']}: {device['name']} ({device['api']})" for device in matches or able)
-    problem = f"there is no default {kind} device" if choice is None else f"{'more than one' if matches else 'no'} {kind} device matches {choice!r}"
-    raise DeviceError(f"{problem}. Choose by number from: {listing}" if listing else f"{problem}, and no device has {kind}s")
+    problem = (
+        f"there is no default {kind} device"
+        if choice is None
+        else f"{'more than one' if matches else 'no'} {kind} device matches {choice!r}"
+    )
+    raise DeviceError(
+        f"{problem}. Choose by number from: {listing}" if listing else f"{problem}, and no device has {kind}s"
+    )
 
 
 def _check(device: dict[str, Any], kind: str, channels: int, samplerate: float) -> None:
     sounddevice = portaudio()[0]
     if channels > device[kind + "s"]:
         hint = ". With one microphone, use --play or --hum" if device[kind + "s"] == 1 and kind == "input" else ""
-        raise DeviceError(f"{device['name']} has {device[kind + 's']} {kind} channel(s), but {channels} are needed{hint}")
+        raise DeviceError(
+            f"{device['name']} has {device[kind + 's']} {kind} channel(s), but {channels} are needed{hint}"
+        )
 
     def works(rate: float) -> bool:
         try:
@@ -95,7 +105,12 @@ class Device:
     """Input and output rings, for one thread. What is written has one channel, or one for each output."""
 
     def __init__(
-        self, source: str | int | None, sink: str | int | None, samplerate: float, picks: Sequence[int], latency: float
+        self,
+        source: str | int | None,
+        sink: str | int | None,
+        samplerate: float,
+        picks: Sequence[int],
+        latency: float,
     ) -> None:
         self._sounddevice, rtmixer = portaudio()
         recorder, player = find_device(source, "input"), find_device(sink, "output")
@@ -104,12 +119,17 @@ class Device:
         _check(recorder, "input", inputs, samplerate)
         _check(player, "output", self.outputs, samplerate)
         size = 1 << int(samplerate * (4 + 2 * latency)).bit_length()
-        self._incoming, self._outgoing = rtmixer.RingBuffer(4 * len(picks), size), rtmixer.RingBuffer(4 * self.outputs, size)
+        self._incoming, self._outgoing = (
+            rtmixer.RingBuffer(4 * len(picks), size),
+            rtmixer.RingBuffer(4 * self.outputs, size),
+        )
         settings = {"samplerate": samplerate, "latency": latency / 4}
         self._streams: list[Any] = []
         try:
             if recorder["index"] == player["index"]:
-                self._streams.append(rtmixer.MixerAndRecorder(device=recorder["index"], channels=(inputs, self.outputs), **settings))
+                self._streams.append(
+                    rtmixer.MixerAndRecorder(device=recorder["index"], channels=(inputs, self.outputs), **settings)
+                )
             else:
                 self._streams.append(rtmixer.Recorder(device=recorder["index"], channels=inputs, **settings))
                 self._streams.append(rtmixer.Mixer(device=player["index"], channels=self.outputs, **settings))
@@ -193,4 +213,6 @@ class Device:
 
 
 def _xruns(action: Any, kind: str) -> int:
-    return int(getattr(action.stats, kind + "_overflows") + getattr(action.stats, kind + "_underflows")) if action else 0
+    return (
+        int(getattr(action.stats, kind + "_overflows") + getattr(action.stats, kind + "_underflows")) if action else 0
+    )

@@ -76,12 +76,19 @@ class Live:
         if play is not None and not self._references:
             raise ValueError("play needs a Canceller: a HumCanceller takes no reference")
         needed = 1 if play is not None else 1 + self._references
-        self._picks = [checks.whole("a channel", c, 0, checks.MAX_CHANNELS) for c in (range(needed) if channels is None else channels)]
+        self._picks = [
+            checks.whole("a channel", c, 0, checks.MAX_CHANNELS)
+            for c in (range(needed) if channels is None else channels)
+        ]
         if len(self._picks) != needed:
             raise ValueError(f"this processor needs {needed} input channel(s), got {len(self._picks)}")
         self._processor, self._rate = processor, processor.samplerate
         self._devices = device, device if output_device is None else output_device
-        self._latency, self._play, self._paths = checks.positive("latency", latency, 10), play, (record, record_raw)
+        self._latency, self._play, self._paths = (
+            checks.positive("latency", latency, 10),
+            play,
+            (record, record_raw),
+        )
         self._limit = 1 << 62 if duration is None else round(checks.positive("duration", duration) * self._rate)
         self.bypass = False
         self._queued = self._unplayed = 0
@@ -105,10 +112,14 @@ class Live:
             else:
                 source._known_rate()
                 if self._references not in (1, source.channels):
-                    raise ValueError(f"{source.name} has {source.channels} channel(s), but the canceller has {self._references} references")
-                self._playout = Player(self._device, Resampled(source, range(source.channels), self._rate), self._references)
+                    raise ValueError(
+                        f"{source.name} has {source.channels} channel(s), but the canceller has {self._references} references"
+                    )
+                self._playout = Player(
+                    self._device, Resampled(source, range(source.channels), self._rate), self._references
+                )
             writers = [
-                None if path is None else resources.enter_context(open_output(path, Output(count, self._rate)))
+                resources.enter_context(open_output(path, Output(count, self._rate)))
                 for path, count in zip(self._paths, (1, 1 + self._references), strict=True)
             ]
             resources.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -153,7 +164,7 @@ class Live:
             playout.slipped,
         )
 
-    def _guarded(self, job: Callable[[], None]) -> None:
+    def _guarded(self, job: Callable[[], object]) -> None:
         try:
             job()
         except BaseException as error:
@@ -175,7 +186,9 @@ class Live:
                     if isinstance(self._playout, Player) and self._playout.finished:
                         break
                 elif now - heard > _SILENT_DEVICE:
-                    raise DeviceError(f"{self._device.name} has stopped delivering sound: was it unplugged, or its server stopped?")
+                    raise DeviceError(
+                        f"{self._device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
+                    )
                 else:
                     time.sleep(_POLL)
         except BaseException as error:
@@ -218,12 +231,12 @@ class Live:
         self._bypassed = share[-1]
         return np.asarray(cleaned + share * (np.nan_to_num(dry[: len(primary)], posinf=0, neginf=0) - cleaned))
 
-    def _record(self, write_cleaned: Write | None, write_raw: Write | None) -> None:
+    def _record(self, write_cleaned: Write, write_raw: Write) -> None:
         while True:
             done = self._done.wait(0.1)
             frames = self._backlog.read()
             for write, columns in ((write_cleaned, slice(-1, None)), (write_raw, slice(-1))):
-                if write and len(frames):
+                if len(frames):
                     write(frames[:, columns])
             if done:
                 return

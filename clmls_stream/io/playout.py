@@ -29,7 +29,9 @@ class Monitor:
         # With one clock this never happens. With two, stretching by a sample now and then follows the drift.
         if abs(self.in_flight - target) > period / 2 and len(samples) > 1:
             change = (1 + len(samples) // 1000) * (1 if self.in_flight < target else -1)
-            samples = np.interp(np.linspace(0, len(samples) - 1, len(samples) + change), np.arange(len(samples)), samples)
+            samples = np.interp(
+                np.linspace(0, len(samples) - 1, len(samples) + change), np.arange(len(samples)), samples
+            )
             self.slipped += abs(change)
         device.write(samples[:, None])
 
@@ -69,7 +71,10 @@ class Player:
         lead = len(self._sent) - device.queued - device.waiting - count
         if stalled or abs(lead) > 3 * max(device.period, 1):
             self._sent = np.pad(self._sent, ((0, -lead), (0, 0))) if stalled and lead < 0 else self._shifted(lead)
-            self.lost, self.slipped = self.lost + stalled * abs(lead), self.slipped + (not stalled) * abs(lead)
+            self.lost, self.slipped = (
+                self.lost + stalled * abs(lead),
+                self.slipped + (not stalled) * abs(lead),
+            )
         room = int(self._AHEAD * device.samplerate)
         if stalled:
             self.dropouts += 1

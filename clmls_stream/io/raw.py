@@ -66,7 +66,9 @@ class SampleFormat:
 
 def quantise(values: Samples, bits: int, unsigned: bool = False) -> Samples:
     scale = 2.0 ** (bits - 1)
-    return np.asarray(np.clip(np.rint(values * scale), -scale, min(scale - 1, np.nextafter(scale, 0))) + unsigned * scale)
+    return np.asarray(
+        np.clip(np.rint(values * scale), -scale, min(scale - 1, np.nextafter(scale, 0))) + unsigned * scale
+    )
 
 
 class RawRecording(Recording):

@@ -14,7 +14,14 @@ from .sound import open_sound_file, open_sound_pipe
 from .table import TableRecording
 
 TABLES = (".csv", ".tsv", ".txt", ".dat")
-RAW_SUFFIXES = {".cf32": "cf32", ".cfile": "cf32", ".fc32": "cf32", ".ci16": "ci16", ".cs16": "ci16", ".cu8": "cu8"}
+RAW_SUFFIXES = {
+    ".cf32": "cf32",
+    ".cfile": "cf32",
+    ".fc32": "cf32",
+    ".ci16": "ci16",
+    ".cs16": "ci16",
+    ".cu8": "cu8",
+}
 HEADERLESS = (".raw", ".pcm", ".iq", ".bin")
 
 
@@ -52,7 +59,9 @@ def open_recording(
         stream = sys.stdin.buffer if str(path) == "-" else resources.enter_context(open(file, "rb"))
         if raw:
             if channels is None:
-                raise ValueError(f"{name} is raw samples, which do not say how many channels they have: pass --channels")
+                raise ValueError(
+                    f"{name} is raw samples, which do not say how many channels they have: pass --channels"
+                )
             spans = None if piped else [(0, file.stat().st_size)]
             recording = RawRecording(name, stream, SampleFormat.named(raw), channels, None, spans)
         elif piped:
@@ -74,10 +83,16 @@ def open_recording(
 
     if samplerate is not None:
         if recording.samplerate and abs(samplerate / recording.samplerate - 1) > 1e-3:
-            warn(f"{name} gives a sample rate of {recording.samplerate:g} Hz, but is read as {samplerate:g} Hz, as asked")
+            warn(
+                f"{name} gives a sample rate of {recording.samplerate:g} Hz, but is read as {samplerate:g} Hz, as asked"
+            )
         recording.samplerate = samplerate
     return recording
 
 
 def is_pipe(path: PathLike) -> bool:
     return str(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device()
+
+
+def may_be_raw(path: PathLike) -> bool:
+    return is_pipe(path) or Path(path).suffix.lower() in ("", ".dat", *HEADERLESS)

@@ -6,10 +6,12 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from ..antenna.geometry import Array
 from ..core import checks
 from ..core.checks import Samples
 from ..core.pacing import paced
@@ -41,6 +43,12 @@ class Recording(ABC):
         self._encoding: str | None = None  # libsndfile's name for the sample type, for an output to follow
         self._is_complex = False
         self._position = 0
+        # What only an array recording says of itself.
+        self._array: Array | None = None
+        self._frequency: float | None = None
+        self._bearing: tuple[float, float] | None = None
+        self._scene: dict[str, Any] | None = None
+        self._files: list[Path] = []
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -125,7 +133,9 @@ class ArrayRecording(Recording):
 
     def __init__(self, name: str, values: Any, samplerate: float | None = None) -> None:
         if values.dtype.kind not in "biufc" or values.ndim not in (1, 2):
-            raise ValueError(f"{name} must hold numbers as (time,) or (time, channels), not {values.dtype} {values.shape}")
+            raise ValueError(
+                f"{name} must hold numbers as (time,) or (time, channels), not {values.dtype} {values.shape}"
+            )
         self._values = values[:, None] if values.ndim == 1 else values
         super().__init__(name, self._values.shape[1], samplerate, len(values))
         self._is_complex = values.dtype.kind == "c"

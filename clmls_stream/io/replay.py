@@ -42,7 +42,7 @@ class Resampled:
 
     def __init__(self, recording: Recording, picks: Sequence[int], samplerate: float) -> None:
         self._recording, self._picks, self._ended = recording, list(picks), False
-        self._ready = np.zeros((0, len(picks)))
+        self.channels, self._ready = len(picks), np.zeros((0, len(picks)))
         own = recording.samplerate or samplerate
         if not 1 / _LARGEST_RATIO <= own / samplerate <= _LARGEST_RATIO:
             raise ValueError(f"{recording.name} is at {own:g} Hz, too far from {samplerate:g} Hz to resample")
@@ -76,6 +76,8 @@ def beside(primary: Recording, pick: int, references: Sequence[Resampled]) -> It
     for reference, short in zip(references, missing, strict=True):
         name = reference._recording.name
         if short > 1:
-            warn(f"{name} is {short / primary._known_rate():.3g} s shorter than the primary, and was padded with silence")
+            warn(
+                f"{name} is {short / primary._known_rate():.3g} s shorter than the primary, and was padded with silence"
+            )
         elif len(reference.read(2)) > 1:
             warn(f"{name} is longer than the primary, and was cut")

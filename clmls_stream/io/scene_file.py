@@ -13,7 +13,7 @@ from . import text
 LIGHT = 299_792_458.0  # m/s
 DEFAULT_FREQUENCY = 1e9
 _SCENE_KEYS = ("frequency", "wavelength", "seed", "gain_error_db", "phase_error", "array", "emitters")
-_SHAPES = {"line": ("count", "spacing"), "circle": ("count", "radius"), "grid": ("rows", "columns", "spacing")}
+SHAPES = {"line": ("count", "spacing"), "circle": ("count", "radius"), "grid": ("rows", "columns", "spacing")}
 _LARGEST_FILE = 1 << 22
 
 
@@ -24,7 +24,7 @@ def read_settings(path: Path) -> dict[str, Any]:
         settings = tomllib.loads("\n".join(line for _, line in text.numbered_lines(path, text.find_encoding(path))))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
-    if not settings.get("emitters"):
+    if not isinstance(settings.get("emitters"), list) or not settings["emitters"]:
         raise ValueError(f"{path} has no [[emitters]]; its settings are: {', '.join(settings) or 'none'}")
     return settings
 
@@ -42,12 +42,12 @@ def make_array(settings: Any, wavelength: float | None) -> Array:
     if isinstance(settings, dict) and "positions" in settings:
         return Array(_table("an array with positions", settings, ("positions",))["positions"])
     shape = settings.get("shape", "line") if isinstance(settings, dict) else "line"
-    checks.choice("the array's shape", shape, tuple(_SHAPES))
-    sizes = _table(f"a {shape} array", settings, ("shape", *_SHAPES[shape]))
+    checks.choice("the array's shape", shape, tuple(SHAPES))
+    sizes = _table(f"a {shape} array", settings, ("shape", *SHAPES[shape]))
     sizes.pop("shape", None)
     if shape != "circle" and wavelength:
         sizes.setdefault("spacing", wavelength / 2)
-    if missing := [key for key in _SHAPES[shape] if key not in sizes]:
+    if missing := [key for key in SHAPES[shape] if key not in sizes]:
         raise ValueError(f"a {shape} array needs its {missing[0]}")
     array: Array = getattr(Array, shape)(**sizes)
     return array

@@ -37,7 +37,7 @@ class SigmfRecording(Recording):
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         require_sigmf()
-        self._files = [path]
+        self._opened = [path]
         try:
             self._open(path, resources)
         except (KeyError, TypeError, AttributeError, IndexError, tarfile.TarError) as error:
@@ -62,17 +62,24 @@ class SigmfRecording(Recording):
         super().__init__(str(path), sum(part.channels for part in self._parts), self._parts[0].samplerate, min(lengths))
         if len(lengths) > 1:
             self._warn_truncated(f"its recordings hold from {min(lengths)} to {max(lengths)} frames")
-        self._is_complex, self._encoding = any(part._is_complex for part in self._parts), self._parts[0]._encoding
+        self._is_complex, self._encoding = (
+            any(part._is_complex for part in self._parts),
+            self._parts[0]._encoding,
+        )
 
-        first = _first_capture(documents[0])
-        self._frequency: float | None = first.get("core:frequency")
-        self._scene: dict[str, Any] | None = documents[0]["global"].get(_SCENE)
+        first, self._files = _first_capture(documents[0]), self._opened
+        self._frequency = first.get("core:frequency")
+        self._scene = documents[0]["global"].get(_SCENE)
         self._bearing = _bearing(documents[0])
         self._array = self._geometry(documents, collection)
         if len({capture.get("core:frequency", self._frequency) for capture in documents[0].get("captures", [])}) > 1:
             warn(f"{path} changes frequency between captures; the first is used throughout")
         self._offsets = [
-            np.array([(0, 0)] + [(c["core:sample_start"], c.get("spatial:phase_offset", 0)) for c in document.get("captures", [])], float)
+            np.array(
+                [(0, 0)]
+                + [(c["core:sample_start"], c.get("spatial:phase_offset", 0)) for c in document.get("captures", [])],
+                float,
+            )
             for document in documents
         ]
 
@@ -80,7 +87,7 @@ class SigmfRecording(Recording):
         document = _parse(str(meta), meta.read_bytes())
         named = document["global"].get("core:dataset")
         data = meta.parent / named if named else sibling(meta, DATA)
-        self._files += [meta, data]
+        self._opened += [meta, data]
         file = resources.enter_context(open(data, "rb"))  # noqa: SIM115
         return document, _dataset(str(data), document, file, 0, data.stat().st_size)
 
@@ -92,7 +99,9 @@ class SigmfRecording(Recording):
             listed = own or collection.get(_GEOMETRY, [])
             whole = document["global"].get("spatial:num_elements", self.channels)
             if listed and len(listed) not in (part.channels, whole):
-                raise ValueError(f"{self.name} has {self.channels} channels, but its geometry has {len(listed)} elements")
+                raise ValueError(
+                    f"{self.name} has {self.channels} channels, but its geometry has {len(listed)} elements"
+                )
             points += listed if own and len(own) == part.channels else listed[place : place + part.channels]
             place += part.channels
         if len(points) != self.channels or not all("point" in point for point in points):
@@ -217,6 +226,8 @@ def describe(
     metadata = require_sigmf().SigMFFile(global_info=fields)
     metadata.add_capture(0, capture)
     if bearing is not None:
-        metadata.add_annotation(0, metadata={"spatial:signal_bearing": {"azimuth": -bearing[0], "elevation": bearing[1]}})
+        metadata.add_annotation(
+            0, metadata={"spatial:signal_bearing": {"azimuth": -bearing[0], "elevation": bearing[1]}}
+        )
     metadata.validate()
     return str(metadata.dumps())

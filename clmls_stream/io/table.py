@@ -25,7 +25,9 @@ class TableRecording(ArrayRecording):
         head = list(_first_lines(lines))
         self._layout = layout = find_layout(name, head, decimal)
         if found == text.FALLBACK and not encoding and not "".join(layout.names).isascii():
-            warn(f"{name} is not UTF-8, so its column names are read as Windows-1252. If they look wrong, give --encoding")
+            warn(
+                f"{name} is not UTF-8, so its column names are read as Windows-1252. If they look wrong, give --encoding"
+            )
 
         used = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "clock")]
         spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -36,7 +38,9 @@ class TableRecording(ArrayRecording):
         roles: dict[int, str] = {}
         for column in used:
             leading = column != used[-1] and not {"signal", "time"} & set(roles.values())
-            roles[column] = timebase.role(layout.names[column], layout.units[column], layout.kinds[column], values[column], leading)
+            roles[column] = timebase.role(
+                layout.names[column], layout.units[column], layout.kinds[column], values[column], leading
+            )
         signals = [column for column in used if roles[column] == "signal"]
         if not signals:
             raise ValueError(f"{name} has a time column, but no signal")
@@ -59,7 +63,9 @@ class TableRecording(ArrayRecording):
 
     def _known_rate(self) -> float:
         if self.samplerate is None and self._times:
-            raise ValueError(f"the time column of {self.name} has no unit to tell the sample rate by: pass --samplerate")
+            raise ValueError(
+                f"the time column of {self.name} has no unit to tell the sample rate by: pass --samplerate"
+            )
         return super()._known_rate()
 
     def _kept_cells(self) -> Iterator[list[str]]:
@@ -102,7 +108,10 @@ def _spool(name: str, lines: Iterator[Line], layout: Layout, used: list[int], sp
         if stray and not (is_note and stray[1]):
             raise ValueError(stray[0])
         if values is None or any(row[width:]):
-            stray = stray or (f"{name}, line {number}: {_fault(row, layout, used)}", is_note or len(row) < width)
+            stray = stray or (
+                f"{name}, line {number}: {_fault(row, layout, used)}",
+                is_note or len(row) < width,
+            )
             if not stray[1] and not _may_be_cut(row, layout, used):
                 raise ValueError(stray[0])
             continue

@@ -36,9 +36,17 @@ def is_blank(line: str) -> bool:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)] if '"' in line else re.findall(r"[^ \t]+", line)
+        return (
+            [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
+            if '"' in line
+            else re.findall(r"[^ \t]+", line)
+        )
     try:
-        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+        row = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if '"' in line
+            else line.split(separator)
+        )
     except csv.Error:
         row = [line]
     return [cell.strip() for cell in row]
@@ -101,7 +109,9 @@ def _find_separator(name: str, content: list[Line], late: list[str], decimal: st
     # "12,5" on every line: two whole numbers, or one with a decimal comma.
     if any("," not in line or re.search(r",0\d|-0,|[eE]", line) for line in unquoted[:-1]):
         return ";"
-    number, sample = next((n, line) for n, line in content if re.fullmatch(rf"\s*{one_number}\s*", line) or line in late)
+    number, sample = next(
+        (n, line) for n, line in content if re.fullmatch(rf"\s*{one_number}\s*", line) or line in late
+    )
     header = [line for n, line in content if n < number][-1:]
     if header and len(split(header[0], ",")) == 2:
         return ","
@@ -138,10 +148,11 @@ def _find_decimal(name: str, data: list[tuple[int, list[str]]], kinds: list[str]
 def _find_header(name: str, above: list[Line], separator: str, kinds: list[str]) -> tuple[list[str], list[str]]:
     width = len(kinds)
     used = [column for column, kind in enumerate(kinds) if kind in _VALUES]
-    plain, commented = [], []
+    plain: list[list[str]] = []
+    commented: list[list[str]] = []
     for number, line in above:
         row = _header_cells(_COMMENT.sub("", line).strip(" ") if is_comment(line) else line, separator, width)
-        if is_comment(line) and line.lstrip("\"").startswith("#" + separator) and separator != SPACES:
+        if is_comment(line) and line.lstrip('"').startswith("#" + separator) and separator != SPACES:
             row = _header_cells(line, separator, width)  # a column that is itself named "#"
         if len(row) <= used[-1] or any(row[width:]) or re.fullmatch(r"[-=_+| \t,;]+|sep=.", line):
             continue

@@ -14,7 +14,9 @@ _TIME = re.compile(
     r"(?:[ _/,.-]*(?:in )?[(\[]?[a-zµμ]{1,12}[)\]]?)??"
 )
 _MAYBE_TIME = re.compile(r"(?:t|x|ts)(?:[ _/]*[(\[]?\w+[)\]]?)??|[mun]?s|secs?|seconds?|millis|micros")
-_COUNTER = re.compile(r"(?:index|idx|n|no|nr|#|i|id|row|frame|sample)s?\.?(?:[ _]?(?:no|nr|number|index|#)\.?)?|unnamed.*")
+_COUNTER = re.compile(
+    r"(?:index|idx|n|no|nr|#|i|id|row|frame|sample)s?\.?(?:[ _]?(?:no|nr|number|index|#)\.?)?|unnamed.*"
+)
 _UNITS = {
     1.0: "s|secs?|seconds?",
     1e-3: "ms|msecs?|millis(?:econds?)?",
@@ -36,7 +38,9 @@ def seconds_per_unit(name: str, unit: str) -> float | None:
 def role(name: str, unit: str, kind: str, values: Samples, leading: bool) -> str:
     """ "time", "counter" or "signal". `leading` is true before the first signal, with more columns to come."""
     label = name.casefold()
-    if kind == "clock" or (_TIME.fullmatch(label) and (seconds_per_unit(name, unit) or _rises(values) or _is_bare(label))):
+    if kind == "clock" or (
+        _TIME.fullmatch(label) and (seconds_per_unit(name, unit) or _rises(values) or _is_bare(label))
+    ):
         return "time"
     if not _rises(values):
         return "signal"
@@ -85,7 +89,9 @@ def sample_rate(source: str, name: str, unit: str, kind: str, times: Samples, li
             "The rows are processed as if evenly spaced"
         )
     step = steps[~gaps].mean()
-    doubt = 1e-9 + (0 if gaps.any() else 2 * abs(times - np.linspace(times[0], times[-1], len(times))).max() / np.ptp(times))
+    doubt = 1e-9 + (
+        0 if gaps.any() else 2 * abs(times - np.linspace(times[0], times[-1], len(times))).max() / np.ptp(times)
+    )
     rate = float(1 / (step * (scale or 1.0)))
     candidates = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
     return next(candidate for candidate in candidates if abs(candidate - rate) <= min(doubt, 1e-2) * rate)

@@ -24,7 +24,14 @@ from .recording import Recording, warn
 from .table import TableRecording
 
 Write: TypeAlias = Callable[[Samples], Any]
-ENCODINGS = {"u8": "PCM_U8", "s16": "PCM_16", "s24": "PCM_24", "s32": "PCM_32", "f32": "FLOAT", "f64": "DOUBLE"}
+ENCODINGS = {
+    "u8": "PCM_U8",
+    "s16": "PCM_16",
+    "s24": "PCM_24",
+    "s32": "PCM_32",
+    "f32": "FLOAT",
+    "f64": "DOUBLE",
+}
 _CONTAINERS = {".aif": "AIFF", ".aifc": "AIFF", ".oga": "OGG", ".opus": "OGG", ".snd": "AU"}
 _SMALL_CONTAINERS = ("AIFF", "AU", "WAVEX")  # 32-bit sizes, with no larger form
 
@@ -45,7 +52,7 @@ class Output:
     def encoding(self) -> str:
         if self.sample_format and self.sample_format not in ENCODINGS:
             raise ValueError(f"the sample format must be one of {', '.join(ENCODINGS)}, got {self.sample_format!r}")
-        inherited = self.source._encoding if self.source else None
+        inherited = (self.source and self.source._encoding) or ""
         if inherited in ("PCM_U8", "PCM_S8", "ULAW", "ALAW"):
             inherited = "PCM_16"  # eight bits would bury the cleaned signal in rounding
         return ENCODINGS.get(self.sample_format or "", inherited if inherited in ENCODINGS.values() else "FLOAT")
@@ -67,8 +74,11 @@ def files_of(path: PathLike) -> list[Path]:
 
 
 @contextmanager
-def open_output(path: PathLike, output: Output) -> Iterator[Write]:
-    """Yield a function that appends a (frames, channels) block, or a 1-D one. "-" is standard output."""
+def open_output(path: PathLike | None, output: Output) -> Iterator[Write]:
+    """Yield a function that appends a (frames, channels) block, or a 1-D one. "-" is standard output; None is nowhere."""
+    if path is None:
+        yield lambda block: None
+        return
     suffix = Path(path).suffix.lower()
     bare = suffix in HEADERLESS or not suffix
     raw = RAW_SUFFIXES.get(suffix) or (bare and (output.raw or (output.is_complex and "cf32")))
@@ -125,7 +135,10 @@ def _encoded(file: Any, samples: SampleFormat) -> Write:
 def _raw(path: PathLike, output: Output, samples: SampleFormat) -> Iterator[Write]:
     if output.is_complex and not samples.is_complex:
         raise ValueError(f"cannot write a complex signal to {path} as real samples")
-    with _binary(path) as file, _watching_full_scale(path, _encoded(file, samples), samples.kind != "f") as write:
+    with (
+        _binary(path) as file,
+        _watching_full_scale(path, _encoded(file, samples), samples.kind != "f") as write,
+    ):
         yield write
 
 
@@ -134,7 +147,10 @@ def _wav(path: PathLike, output: Output) -> Iterator[Write]:
     rate, encoding = output.whole_rate(path), output.encoding()
     samples = SampleFormat.named(next(name for name in ENCODINGS if ENCODINGS[name] == encoding))
     # Unbuffered, so that a live recording that fills the disk can still be given its header.
-    with _binary(path, 0) as file, _watching_full_scale(path, _encoded(file, samples), samples.kind != "f") as write:
+    with (
+        _binary(path, 0) as file,
+        _watching_full_scale(path, _encoded(file, samples), samples.kind != "f") as write,
+    ):
         start = file.write(wav.make_header(samples, output.channels, rate, None))
         yield write
         if not is_pipe(path):
@@ -181,7 +197,9 @@ def _sound(path: PathLike, output: Output) -> Iterator[Write]:
                 raise OSError(f"cannot write {path}: it came out incomplete. Is the disk full?")
     except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts that a write was whole
         cause = getattr(error, "error_string", "the write was cut short")
-        raise OSError(f"cannot write {path} (is the disk full, or the rate or channel count unsupported?): {cause}") from None
+        raise OSError(
+            f"cannot write {path} (is the disk full, or the rate or channel count unsupported?): {cause}"
+        ) from None
 
 
 @contextmanager
@@ -192,7 +210,11 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
     if isinstance(source, TableRecording) and source._kept:
         columns = source._kept + [source._columns[index] for index in output.picks]
         lead = [source._layout.names[c] or ("time" if c in source._times else "index") for c in source._kept]
-        names, units, kept = lead + names, [source._layout.units[column] for column in columns], source._kept_cells()
+        names, units, kept = (
+            lead + names,
+            [source._layout.units[column] for column in columns],
+            source._kept_cells(),
+        )
     elif output.samplerate and not isinstance(source, TableRecording):
         names, kept = ["time (s)", *names], ([f"{n / output.samplerate:.12g}"] for n in range(1 << 62))
     if output.is_complex:
@@ -218,7 +240,10 @@ def _as_text(name: str) -> str:
 
 @contextmanager
 def _npy(path: PathLike, output: Output) -> Iterator[Write]:
-    dtype, width = np.dtype("<c8" if output.is_complex else "<f8"), (output.channels,) if output.channels > 1 else ()
+    dtype, width = (
+        np.dtype("<c8" if output.is_complex else "<f8"),
+        (output.channels,) if output.channels > 1 else (),
+    )
 
     def header(frames: int) -> None:  # NumPy pads it so that the length can grow in place
         npy.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": (frames, *width)})
@@ -239,7 +264,10 @@ def _mat(path: PathLike, output: Output) -> Iterator[Write]:
     blocks: list[Samples] = []
     with _binary(path) as file:
         yield blocks.append
-        savemat(file, {"output": np.concatenate(blocks)} | ({"samplerate": output.samplerate} if output.samplerate else {}))
+        savemat(
+            file,
+            {"output": np.concatenate(blocks)} | ({"samplerate": output.samplerate} if output.samplerate else {}),
+        )
 
 
 @contextmanager

@@ -57,7 +57,7 @@ class RingBuffer:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return self._frames.dtype
+        return np.dtype(self._frames.dtype)
 
     @property
     def available(self) -> int:

@@ -27,9 +27,7 @@ def constraints_of(kind, size, rng, dtype):
 
 
 def compare(f, x, d, seed, tolerance):
-    C, z = (
-        (f.constraints.C, f.constraints.z) if f.constraints else (np.zeros((len(f.weights), 0)), np.zeros(0))
-    )
+    C, z = (f.constraints.C, f.constraints.z) if f.constraints else (np.zeros((len(f.weights), 0)), np.zeros(0))
     wide = np.result_type(x, float)
     options = {
         "mu": f.mu,
@@ -38,9 +36,7 @@ def compare(f, x, d, seed, tolerance):
         "sparsity": f.sparsity,
     }
     expected = dense_filter(x.astype(wide), d.astype(wide), f.taps, C, z, **options)
-    outputs = [f.process_sample(x[0], d[0])] + [
-        f.process(x[1:][c], d[1:][c]) for c in cuts(seed, len(d) - 1, 4)
-    ]
+    outputs = [f.process_sample(x[0], d[0])] + [f.process(x[1:][c], d[1:][c]) for c in cuts(seed, len(d) - 1, 4)]
     estimate, residual = (np.hstack(part) for part in zip(*outputs, strict=True))
     assert residual.dtype == f.dtype
     for actual, wanted in zip((estimate, residual, f.weights), expected, strict=True):
@@ -67,11 +63,7 @@ def test_dense_filters(kind, dtype, seed, taps, channels, alpha, normalize):
         "dtype": dtype,
     }
     constraints = constraints_of(kind, size, rng, dtype)
-    f = (
-        cs.CLMLS(taps, constraints, alpha=alpha, **options)
-        if alpha
-        else cs.CLMS(taps, constraints, **options)
-    )
+    f = cs.CLMLS(taps, constraints, alpha=alpha, **options) if alpha else cs.CLMS(taps, constraints, **options)
     x = noise(rng, (1200, channels), dtype)
     d = x[:, 0] + noise(rng, 1200, dtype) / 4
     compare(f, x, d, seed, 1e-9 if dtype in ("float64", "complex128") else 3e-4)

@@ -25,7 +25,7 @@ from ..lanes import (
 from .folded import run_folded
 from .general import run_general
 from .grouped import run_grouped
-from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, GROUP, HELD_RATE, ORIGIN, WEIGHTS, add_multiple, inner
+from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, GROUP, HELD_RATE, ORIGIN, WEIGHTS, ZERO, add_multiple, inner
 
 MARGIN = 96  # unused elements at each end of the delay line, for vectors that overrun
 SHORTEST_GROUPED = 16  # fewer samples do not repay dealing out the weights
@@ -98,7 +98,7 @@ def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
     rate = HELD_RATE * (1.0 if energy > s.held_energy else np.sqrt(energy / (s.held_energy + s.tiny)))
     s.held_energy += rate * (energy - s.held_energy)
     s.held_level += rate * (s.level - s.held_level)
-    s.energy = 0.0
+    s.energy = s.residual = 0.0
 
 
 @kernel
@@ -106,24 +106,28 @@ def run(
     state: Samples,
     vectors: Samples,
     line: Samples,
-    scratch: Samples,
+    scratch: Samples | None,
     x: Samples,
     d: Samples,
     y: Samples,
     e: Samples,
     adapt: bool,
-) -> bool:
-    """Filter a block. Return False if the step diverged, with the weights back at their checkpoint."""
+) -> int:
+    """Filter a block, and return how many samples were done.
+
+    That is all of them, unless an alarm is set and a chunk's residual power passed it. It is -1 if the step
+    diverged, with the weights back at their checkpoint.
+    """
     mode = flush_subnormals()
     s, w = state[0], vectors[WEIGHTS]
     channels, size = s.channels, s.size
-    groupable = channels == 1 and not (s.pinned or s.radius) and s.penalty == DENSE
+    groupable = not (s.pinned or s.radius) and s.penalty == DENSE
     if s.mirror:
         groupable = groupable and s.rank == 0 and size > 1
     cannot_diverge = not adapt or (s.normalize and s.mu < 2)
-    start, sound = np.int64(0), True
+    start, sound, s.alarmed = ZERO, True, False
 
-    while start < len(d) and sound:
+    while start < len(d) and sound and not s.alarmed:
         count = min(len(d) - start, CHUNK - s.samples % CHUNK)
         stop = start + count
         if s.head - count * channels < MARGIN:
@@ -137,7 +141,8 @@ def run(
         s.scale = max(s.scale, d_peak + s.start_norm * size * x_peak)
 
         done = start
-        if groupable and count >= SHORTEST_GROUPED:
+        # Several channels come with no scratch, and then the kernels that need it are not compiled.
+        if scratch is not None and groupable and count >= SHORTEST_GROUPED:
             done = stop - count % GROUP
             if s.mirror:
                 run_folded(s, vectors, line, scratch, y, e, start, done, adapt)
@@ -151,10 +156,11 @@ def run(
         if not sound:
             _copy(vectors[CHECKPOINT], w)
         if s.samples % CHUNK == 0:
+            s.alarmed = adapt and 0 < s.alarm < s.residual / CHUNK
             _end_chunk(s, vectors, adapt)
             if excess < SOUND:
                 _copy(w, vectors[CHECKPOINT])
         start = stop
 
     restore_mode(mode)
-    return sound
+    return int(start) if sound else -1

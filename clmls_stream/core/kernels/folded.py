@@ -6,8 +6,6 @@ The middle tap of an odd symmetric filter is its own mirror image, and is kept a
 
 from typing import Any
 
-import numpy as np
-
 from ..checks import Samples
 from ..jit import inline, routine
 from ..lanes import (
@@ -28,13 +26,11 @@ from ..lanes import (
     width,
 )
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
-from .layout import CHUNK, INSIDE, WEIGHTS, coefficient, step_settings, step_size
+from .layout import CHUNK, INSIDE, WEIGHTS, ZERO, coefficient, step_settings, step_size
 
 
 @inline
-def _sweep(
-    h: Samples, x: Samples, mirrored: Samples, row: int, rows: Any, mask: Any, c: Any, sums: Any
-) -> Any:
+def _sweep(h: Samples, x: Samples, mirrored: Samples, row: int, rows: Any, mask: Any, c: Any, sums: Any) -> Any:
     """Apply the previous pair's steps, and sum this pair's outputs and inner products."""
     lanes = width(h)
     c0, c1 = splat(h, c[0]) * mask, splat(h, c[1]) * mask
@@ -82,7 +78,7 @@ def run_folded(
     h, x = scratch, scratch[rows * lanes :]
     mirrored = x[(CHUNK + rows + 4) * lanes :]
     split = taps % rows
-    wide, narrow = lane_mask(inside, taps, rows, np.int64(0)), lane_mask(inside, taps, rows, rows - 1)
+    wide, narrow = lane_mask(inside, taps, rows, ZERO), lane_mask(inside, taps, rows, rows - 1)
     deal(weights, rows, h)
     for j in range(rows):
         store(h, j * lanes, load(h, j * lanes) * (wide if j < split else narrow))
@@ -112,7 +108,7 @@ def run_folded(
                 store(mirrored, (3 + row) * lanes, reverse(shift_in(older, newest)))
         sums = (nothing, nothing, nothing, nothing, nothing)
         if split:
-            sums = _sweep(h, x, mirrored, 2 + i, (np.int64(0), split, rows), wide, c, sums)
+            sums = _sweep(h, x, mirrored, 2 + i, (ZERO, split, rows), wide, c, sums)
         sums = _sweep(h, x, mirrored, 2 + i, (split, rows, rows), narrow, c, sums)
         if i < 0:
             break

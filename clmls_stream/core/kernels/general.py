@@ -65,6 +65,7 @@ def run_general(
     free, inside = vectors[FREE], vectors[INSIDE]
     settings = step_settings(s, w, adapt)
     level, energies, zero = real_like(w, s.level), real_like(w, 0), real_like(w, 0)
+    residuals = zero
     p, channels, mirror, penalty, radius = s.head, s.channels, s.mirror, s.penalty, real_like(w, s.radius)
     q, structured, last = vectors[BASIS], s.mirror or s.pinned, s.size - width(w)
 
@@ -99,6 +100,7 @@ def run_general(
         d, estimate = at(e, n), total(output)
         news = power(d) + power(total(unadapted))
         level, gain, threshold = step_size(settings, w, level, news, energy, whole)
+        residuals += power(d - estimate)
         put(y, n, estimate)
         put(e, n, d - estimate)
         if adapt:
@@ -114,3 +116,4 @@ def run_general(
 
     s.head, s.level = p, level
     s.energy += energies
+    s.residual += residuals

@@ -7,8 +7,6 @@ and a holds one number for each constraint.
 
 from typing import Any
 
-import numpy as np
-
 from ..checks import Samples
 from ..jit import inline, routine
 from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, width
@@ -20,6 +18,7 @@ from .layout import (
     INSIDE,
     ORIGIN,
     WEIGHTS,
+    ZERO,
     add_multiple,
     coefficient,
     inner,
@@ -109,7 +108,7 @@ def run_grouped(
         deferred[k] = 0
         origin[k] = inner(vectors[ORIGIN], vectors[BASIS + k])
     split = size % rows
-    wide, narrow = lane_mask(inside, size, rows, np.int64(0)), lane_mask(inside, size, rows, rows - 1)
+    wide, narrow = lane_mask(inside, size, rows, ZERO), lane_mask(inside, size, rows, rows - 1)
 
     settings = step_settings(s, w, adapt)
     level, energies, zero = real_like(w, s.level), real_like(w, 0), real_like(w, 0)
@@ -125,7 +124,7 @@ def run_grouped(
                 add_row(x, GROUP + row, rows, at(line, base + row))
         outputs = (nothing, nothing, nothing, nothing)
         if split:
-            outputs = _sweep(w, x, GROUP + i, np.int64(0), split, wide, c, outputs)
+            outputs = _sweep(w, x, GROUP + i, ZERO, split, wide, c, outputs)
         outputs = _sweep(w, x, GROUP + i, split, rows, narrow, c, outputs)
         if i < 0:
             break

@@ -8,6 +8,7 @@ from ..checks import Samples
 from ..jit import inline, routine
 from ..lanes import conj_product, divided, load, power, product, real_like, scaled, splat, store, total, width
 
+ZERO: Any = np.int64(0)  # a literal 0 would compile a second copy of the routine that it is passed to
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
 GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
 
@@ -27,14 +28,24 @@ LEVEL_SHARE = 1e-14
 SETTINGS = [
     *[
         (name, "i8")
-        for name in ("size", "channels", "rank", "mirror", "pinned", "penalty", "normalize", "head")
+        for name in (
+            "size",
+            "channels",
+            "rank",
+            "mirror",
+            "pinned",
+            "penalty",
+            "normalize",
+            "head",
+            "alarmed",
+        )
     ],
-    *[(name, "f8") for name in ("mu", "threshold", "threshold_share", "budget", "slope", "radius")],
+    *[(name, "f8") for name in ("mu", "threshold", "threshold_share", "budget", "slope", "radius", "alarm")],
     *[(name, "f8") for name in ("tiny", "huge")],
 ]
 RUNNING = [
     *[(name, "i8") for name in ("samples", "nonfinite")],
-    *[(name, "f8") for name in ("level", "energy", "held_level", "held_energy", "scale", "start_norm")],
+    *[(name, "f8") for name in ("level", "energy", "residual", "held_level", "held_energy", "scale", "start_norm")],
 ]
 STATE = np.dtype(SETTINGS + RUNNING, align=True)
 

@@ -1,0 +1,47 @@
+"""The `clmls-stream` command. Each command imports the library only when it runs, to keep --help quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .beamform import beamform
+from .cancel import cancel
+from .demo import demo
+from .devices import devices
+from .hum import hum
+from .live import live
+from .report import fail
+from .simulate import simulate
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, cancel, hum, live, devices, simulate, beamform):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Cancel interference and form beams with constrained adaptive filters. Start with `clmls-stream demo`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        sys.exit(app(arguments or ["--help"], prog_name="clmls-stream", standalone_mode=False) or 0)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # a usage error; where its class lives depends on typer's version
+            raise
+        fail(f"{error.format_message()} (see --help)", 2)

@@ -1,0 +1,80 @@
+"""Run a narrowband beamformer over blocks, keeping what the summary and the picture need."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import plots
+from ..antenna.beamformer import Beamformer
+from ..antenna.scene import Scene
+from ..audio.meter import decibels
+from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
+
+_POINTS, _RECENT = 400, 2000
+
+
+class BeamRun:
+    def __init__(self, beamformer: Beamformer, scene: Scene | None) -> None:
+        self._beamformer, self._scene = beamformer, scene
+        self._fixed = beamformer.array.steering(beamformer.wavelength, beamformer.azimuth, beamformer.elevation) / len(
+            beamformer.array
+        )
+        self._history: list[tuple[float, ...]] = []
+        self._recent = np.zeros((0, len(beamformer.array)), np.complex64)
+        self._interval, self.frames = 16, 0
+
+    def run(self, blocks: Iterable[Samples], write: Callable[[Samples], Any], advance: Callable[[int], None]) -> None:
+        for block in blocks:
+            advance(len(block))
+            self._recent = np.concatenate([self._recent, block[-_RECENT:]])[-_RECENT:]
+            outputs = []
+            for part in np.split(block, range(-self.frames % self._interval, len(block), self._interval)):
+                if len(part):
+                    outputs.append(self._beamformer.process(part))
+                    self.frames += len(part)
+                    self._note(part, outputs[-1])
+            write(np.concatenate(outputs))
+        if not self.frames:
+            raise ValueError("the input holds no samples")
+
+    def _note(self, snapshots: Samples, output: Samples) -> None:
+        if self.frames % self._interval:
+            return
+        point = self._sinrs() if self._scene else [decibels(power, 1) for power in self._compare(snapshots, output)]
+        self._history.append((self.frames, *point))
+        if len(self._history) >= _POINTS:
+            self._history, self._interval = self._history[1::2], 2 * self._interval
+
+    def _sinrs(self) -> list[float]:
+        assert self._scene
+        return [
+            self._scene.sinr(self._beamformer.weights, self.frames - 1),
+            self._scene.optimum_sinr(self.frames - 1),
+        ]
+
+    def _compare(self, snapshots: Samples, output: Samples | None = None) -> list[float]:
+        """The power of the adapted beam, and of the fixed one."""
+        snapshots = zero_nonfinite(snapshots, LARGEST_SOUND)[0]
+        adapted = snapshots @ self._beamformer.weights.conj() if output is None else output
+        return [float(np.mean(abs(beam) ** 2)) for beam in (adapted, snapshots @ self._fixed.conj())]
+
+    def summary(self) -> tuple[dict[str, Any], list[str]]:
+        beamformer = self._beamformer
+        adapted, fixed = self._compare(self._recent)
+        facts = {"frames": self.frames, "reduction_db": decibels(fixed, adapted)}
+        lines = [
+            f"{self.frames} snapshots of {len(beamformer.array)} elements, looking at azimuth {beamformer.azimuth:g}°; "
+            f"at the end the output is {facts['reduction_db']:.1f} dB below a fixed beam's"
+        ]
+        if self._scene:
+            sinr, best = self._sinrs()
+            before = self._scene.sinr(self._fixed, self.frames - 1)
+            facts |= {"sinr_db": sinr, "optimum_sinr_db": best, "fixed_sinr_db": before}
+            lines.append(f"SINR {sinr:.1f} dB, against an optimum of {best:.1f} dB; a fixed beam gives {before:.1f} dB")
+        return facts, lines
+
+    def figure(self) -> Any:
+        if self._scene:
+            self._scene._position = self.frames  # a recording's scene was never read; this places moving emitters
+        return plots.beam(self._beamformer, self._recent, self._history, self._scene)
