@@ -96,7 +96,7 @@ class StepControl:
             0.999, abs(np.vdot(change, output)) ** 2 / (float(np.vdot(change, change).real) * power + 1e-300)
         )
         lag = (removable - _CHANCE / len(output)) / (1 - removable) - s["step"] / 2
-        s["boost"] = max(s["step"] * (1 + 4 * lag / s["step"]) ** (1 / 3), lag / 8) if lag > 0 else 0.7 * s["boost"]
+        s["boost"] = max(s["step"] * (1 + 4 * lag / s["step"]) ** (1 / 3), lag / 8) if lag > 0 else 0.6 * s["boost"]
 
         noise = s["noise_floor"] * np.vdot(constraints._origin, constraints._origin).real
         steady = max(

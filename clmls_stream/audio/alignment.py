@@ -89,7 +89,8 @@ class DelayFinder:
     def _judge(self, index: int, correlation: Samples) -> None:
         top = int(correlation.argmax())
         height, floor = correlation[top], _SIGNIFICANT * np.sqrt(correlation @ correlation / len(correlation))
-        if height <= floor:
+        # Tones correlate at many lags on both sides, and are no proof that an echo comes early.
+        if height <= floor or (top < self._reach - 2 and height < 2 * correlation[self._reach :].max()):
             self._streak[index] = 0
             return
         start = max(0, top - self._reach // 5)

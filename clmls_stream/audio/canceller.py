@@ -166,7 +166,7 @@ class Canceller(Processor):
         same, lead = self._warned
         early = (lead + len(self._held)) / self._samplerate
         messages = (
-            "the primary and a reference are the same signal, so everything is cancelled: was one channel chosen twice?",
+            "the primary and a reference are the same signal, so all is cancelled: was one channel chosen twice?",
             f"the echo comes {1000 * early:.1f} ms before the reference. Are the primary and the reference swapped? "
             f"If not, delay the primary: set lookahead (--lookahead) to {early + 0.01:.3f}",
         )

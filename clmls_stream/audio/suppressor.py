@@ -16,7 +16,13 @@ _RUMBLE_BANDS = 3  # room noise below 190 Hz would hold the gate open
 
 @kernel
 def _suppress(
-    echoes: Samples, residuals: Samples, leaks: Samples, gate: Samples, spectra: Samples, removed: Samples
+    echoes: Samples,
+    residuals: Samples,
+    floors: Samples,
+    leaks: Samples,
+    gate: Samples,
+    spectra: Samples,
+    removed: Samples,
 ) -> None:
     """`removed` holds the echo estimate on entry, and all that is to be taken from the primary on exit."""
     mode = flush_subnormals()
@@ -27,13 +33,15 @@ def _suppress(
         for b in range(bands):
             echoes[b] = max(power(estimate[b]), 0.9 * echoes[b])
             residuals[b] += 0.4 * (power(primary[b] - estimate[b]) - residuals[b])
+            floors[b] = min(residuals[b], max(1.02 * floors[b], 1e-3 * residuals[b]))
             splatter += 0.05 * echoes[b] / bands
         heard, explained = 1e-300, 0.0
         for b in range(bands):
             echo = echoes[b] + splatter
             # A low quantile of residual over echo is the leak, because a talker only ever raises that ratio.
             if 2 * echo > residuals[b] > 0:
-                change = _LEAK_QUANTILE - (residuals[b] <= leaks[b] * echo)
+                unsteady = residuals[b] - 1.3 * floors[b]  # a wanted tone never dips, and is not leak
+                change = _LEAK_QUANTILE - (unsteady <= leaks[b] * echo)
                 leaks[b] = min(1.0, max(1e-5, leaks[b] * (1 + _LEAK_STEP * change)))
             if b >= _RUMBLE_BANDS:
                 heard += residuals[b]
@@ -51,6 +59,7 @@ class Suppressor:
         self._state = {
             "echoes": np.zeros(bands),
             "residuals": np.zeros(bands),
+            "floors": np.zeros(bands),
             "leaks": np.full(bands, 0.03),
             "gate": np.ones(1),
         }
@@ -62,7 +71,7 @@ class Suppressor:
     def apply(self, spectra: Samples, removed: Samples) -> None:
         linear = removed[:, self._spared]
         state = self._state
-        _suppress(state["echoes"], state["residuals"], state["leaks"], state["gate"], spectra, removed)
+        _suppress(state["echoes"], state["residuals"], state["floors"], state["leaks"], state["gate"], spectra, removed)
         removed[:, self._spared] = linear
 
 

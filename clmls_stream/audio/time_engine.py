@@ -45,9 +45,10 @@ def _guard(primary: Samples, estimate: Samples, sums: Samples, quick: float, ste
         sums[3] += quick * (y * y - sums[3])
         target = min(1.0, max(0.0, 1.5 * sums[0] / (sums[1] + 1e-300)))
         sums[4] += quick * (target - sums[4])
-        # An estimate far above all that was heard cannot wait for the steady sums.
+        # An estimate far above all that was heard cannot wait for the steady sums, and outdates them.
         ceiling = min(4 * sums[2] / (sums[3] + 1e-300), (16 * sums[2] + 4 * d * d) / (y * y + 1e-300))
-        sums[4] = min(sums[4], np.sqrt(ceiling)) if y else sums[4]
+        if y and sums[4] ** 2 > ceiling:
+            sums[0], sums[1], sums[4] = (1 - quick) * sums[0], (1 - quick) * sums[1], np.sqrt(ceiling)
         estimate[n] = sums[4] * y
     restore_mode(mode)
 

@@ -150,7 +150,8 @@ def describe(canceller: cs.Canceller, stats: CancellerStats) -> list[str]:
     lines = [f"{canceller.engine} engine, {canceller.references} reference(s), {delay}"]
     if stats.clipped:
         lines.append(
-            f"The primary is clipped in {100 * stats.clipped / stats.samples:.2g} % of its samples, which limits the result: lower its gain"
+            f"The primary is clipped in {100 * stats.clipped / stats.samples:.2g} % of its samples. "
+            "Clipping limits the result: lower the gain"
         )
     return lines
 

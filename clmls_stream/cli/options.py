@@ -105,7 +105,8 @@ Array = Annotated[
     str | None,
     Option(
         metavar="LAYOUT",
-        help="line:COUNT[:SPACING], circle:COUNT:RADIUS, grid:ROWS:COLUMNS[:SPACING], or positions 'X,Y,Z X,Y,Z …'. Metres; the spacing is half a wavelength unless given.",
+        help="line:COUNT[:SPACING], circle:COUNT:RADIUS, grid:ROWS:COLUMNS[:SPACING], or positions 'X,Y,Z X,Y,Z …'. "
+        "Metres; the spacing is half a wavelength unless given.",
         rich_help_panel=_SCENE,
     ),
 ]

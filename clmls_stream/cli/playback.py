@@ -27,7 +27,8 @@ class Result:
 
     def headline(self, output: str | None) -> str:
         target = {None: "Processed", "-": "Wrote"}.get(output, f"Wrote {output}:")
-        return f"{target} {self.seconds:.1f} s, {self.reduction_db:.1f} dB quieter overall, at {self.speed:.0f} × real time"
+        change = f"{self.reduction_db:.1f} dB quieter overall"
+        return f"{target} {self.seconds:.1f} s, {change} ({self.speed:.0f} × real time)"
 
 
 def check_real(recording: Recording) -> None:

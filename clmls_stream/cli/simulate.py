@@ -56,5 +56,8 @@ def simulate(
             "elements": elements,
             "optimum_sinr_db": source.optimum_sinr(),
         }
-        line = f"Wrote {output}: {snapshots} snapshots of {elements} elements, {len(source.emitters)} emitter(s); the optimum SINR is {source.optimum_sinr():.1f} dB"
+        line = (
+            f"Wrote {output}: {snapshots} snapshots of {elements} elements, {len(source.emitters)} emitter(s); "
+            f"the optimum SINR is {source.optimum_sinr():.1f} dB"
+        )
         summarise(facts, [line], notes, as_json, piping=output == "-")

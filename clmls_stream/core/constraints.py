@@ -168,6 +168,8 @@ class Constraints:
             raise ValueError(_CONTRADICTION)
         self._basis = self._apply_structure(left[:, :rank])
         self._origin = pinned + self._basis @ (reachable / singular[:rank])
+        if rank == self._free.sum():  # nothing is left to adapt, so hold every tap exactly
+            self._free[:], self._basis = 0, self._basis[:, :0]
 
     def _apply_structure(self, vectors: Samples) -> Samples:
         if self._mirror:

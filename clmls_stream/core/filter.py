@@ -97,7 +97,8 @@ class _Filter(Processor):
             frame, target = checks.numeric("x", x), checks.numeric("d", d)
             if frame.ndim > 1 or frame.size != self._channels or target.size != 1:
                 raise ValueError(
-                    f"one sample is {self._channels} value(s) of x and one of d, got shapes {frame.shape} and {target.shape}"
+                    f"one sample is {self._channels} value(s) of x and one of d, "
+                    f"got shapes {frame.shape} and {target.shape}"
                 )
             inputs = checks.block("x", frame.reshape(-1), 1, self._dtype)
             desired = checks.block("d", target.reshape(-1), 1, self._dtype)

@@ -113,7 +113,7 @@ class Live:
                 source._known_rate()
                 if self._references not in (1, source.channels):
                     raise ValueError(
-                        f"{source.name} has {source.channels} channel(s), but the canceller has {self._references} references"
+                        f"{source.name} has {source.channels} channel(s), but there are {self._references} references"
                     )
                 self._playout = Player(
                     self._device, Resampled(source, range(source.channels), self._rate), self._references
@@ -139,7 +139,7 @@ class Live:
             raise self._error
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Return True once the duration or the played file has ended, or False after `timeout`. Raises what stopped it."""
+        """True once the duration or the played file has ended, or False after `timeout`. Raises what went wrong."""
         done = self._done.wait(timeout)
         if self._error:
             raise self._error

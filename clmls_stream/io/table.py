@@ -25,9 +25,7 @@ class TableRecording(ArrayRecording):
         head = list(_first_lines(lines))
         self._layout = layout = find_layout(name, head, decimal)
         if found == text.FALLBACK and not encoding and not "".join(layout.names).isascii():
-            warn(
-                f"{name} is not UTF-8, so its column names are read as Windows-1252. If they look wrong, give --encoding"
-            )
+            warn(f"{name} is not UTF-8, so its names are read as Windows-1252. If they look wrong, give --encoding")
 
         used = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "clock")]
         spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115

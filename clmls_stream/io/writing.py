@@ -75,7 +75,7 @@ def files_of(path: PathLike) -> list[Path]:
 
 @contextmanager
 def open_output(path: PathLike | None, output: Output) -> Iterator[Write]:
-    """Yield a function that appends a (frames, channels) block, or a 1-D one. "-" is standard output; None is nowhere."""
+    """Yield a function that appends a block. "-" is standard output, and None is nowhere."""
     if path is None:
         yield lambda block: None
         return

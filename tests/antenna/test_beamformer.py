@@ -1,0 +1,165 @@
+import copy
+
+import numpy as np
+import pytest
+from scipy import io
+
+import clmls_stream as cs
+from benchmarks import measures
+from tests.support import decibels, noise, recordings
+
+LINE = cs.Array.line(16, 0.5)
+
+
+def jammed(signal_db, jammers_db=(30, 30, 30), azimuth=0, array=LINE, seed=0, **errors):
+    jammers = [cs.Emitter(a, power_db=p) for a, p in zip((-35, 25, 50), jammers_db, strict=False)]
+    return cs.Scene(array, 1, [cs.Emitter(azimuth, kind="qpsk", power_db=signal_db), *jammers], seed, **errors)
+
+
+def loss(beam, scene, count):
+    beam.process(scene.read(count))
+    return scene.optimum_sinr() - scene.sinr(beam.weights)
+
+
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("signal", "jammers", "azimuth", "tolerance", "count", "limit"),
+    [
+        (0, (30,) * 3, 0, 0, 5000, 1.5),
+        (10, (30,) * 3, 0, 0, 5000, 1.5),
+        (0, (40, 20, 10), 0, 0, 100000, 2),
+        (20, (30,) * 3, 2, 3, 200000, 12),
+    ],
+)
+def test_it_comes_close_to_the_optimum(dtype, seed, signal, jammers, azimuth, tolerance, count, limit):
+    assert (
+        loss(
+            cs.Beamformer(LINE, 1, tolerance=tolerance, dtype=dtype), jammed(signal, jammers, azimuth, seed=seed), count
+        )
+        < limit
+    )
+
+
+@pytest.mark.parametrize(
+    "array", [cs.Array.line(6, 0.5), cs.Array.line(48, 0.5), cs.Array.circle(12, 1), cs.Array.grid(3, 6, 0.5)], ids=len
+)
+def test_the_same_defaults_suit_other_arrays(array):
+    assert loss(cs.Beamformer(array, 1, -5), jammed(0, azimuth=-5, array=array), 20000) < 1.5
+
+
+@pytest.mark.parametrize("errors", [{"azimuth": 2.5}, {"phase_error": 5}])
+def test_tolerance_saves_a_signal_that_would_be_cancelled(errors):
+    exact, tolerant = (loss(cs.Beamformer(LINE, 1, tolerance=t), jammed(20, **errors), 100000) for t in (0, 3))
+    assert exact > 12 or "phase_error" in errors
+    assert tolerant < 6
+
+
+def test_look_gain_nulls_and_extra_constraints_hold_throughout():
+    extra = cs.Constraints(LINE.steering(1, -60), [0.1])
+    beam, scene = cs.Beamformer(LINE, 1, nulls=[12, (-20, 0)], constraints=extra, dtype="complex64"), jammed(0)
+    for block in scene.blocks(333, 100000):
+        beam.process(block)
+        look, side, *nulls = LINE.pattern(beam.weights, 1, [0, -60, 12, -20])
+        assert (look, side) == pytest.approx((0, -20), abs=1e-2)
+        assert max(nulls) < -80
+
+
+def test_the_output_is_the_weights_times_the_snapshot():
+    beam, scene = cs.Beamformer(LINE, 1), jammed(0)
+    beam.process(scene.read(1000))
+    block = scene.read(20000)
+    np.testing.assert_allclose(beam.process(block, adapt=False), block @ beam.weights.conj(), atol=1e-10)
+
+
+@pytest.mark.parametrize("cost", ["logarithmic", "square"])
+@pytest.mark.parametrize(("jammer", "limit"), [({"start": 18000}, 1.5), ({"drift": 1e-3}, 6)])
+def test_a_late_or_moving_jammer_is_nulled(cost, jammer, limit):
+    scene = cs.Scene(
+        LINE, 1, [*jammed(0).emitters, cs.Emitter(-18 if "start" in jammer else -32, power_db=30, **jammer)]
+    )
+    assert loss(cs.Beamformer(LINE, 1, cost=cost), scene, 22000) < limit
+
+
+def test_steering_keeps_the_jammers_nulled():
+    beam, scene = cs.Beamformer(LINE, 1), jammed(0)
+    beam.process(scene.read(5000))
+    beam.azimuth = -12
+    look, *jammers = LINE.pattern(beam.weights, 1, [-12, -35, 25, 50])
+    assert look == pytest.approx(0, abs=1e-9)
+    assert max(jammers) < -45
+    assert np.linalg.norm(beam.weights) ** 2 < 1.3 / 16
+
+
+def test_the_batch_solution_is_lcmv():
+    x, a = jammed(0).read(500), LINE.steering(1, 0)
+    spread = np.linalg.solve(x.T @ x.conj(), a)
+    np.testing.assert_allclose(cs.Beamformer(LINE, 1).batch_weights(x), spread / np.vdot(a, spread), atol=1e-7)
+
+
+def test_dead_and_duplicated_channels_do_no_harm():
+    x, beam = jammed(0).read(10000), cs.Beamformer(LINE, 1)
+    x[:, 3], x[:, 9] = 0, x[:, 8]
+    assert decibels(beam.process(x)[-2000:]) < 3
+    assert beam.stats.dead_channels == (3,)
+
+
+@pytest.mark.parametrize("budget", [cs.L1(0.2), cs.L1(1.1), cs.ReweightedL1(4)])
+def test_a_budget_keeps_the_look_gain(budget):
+    beam = cs.Beamformer(LINE, 1, sparsity=budget)
+    assert decibels(beam.process(jammed(0).read(20000))[-2000:]) < 25
+    assert np.vdot(beam.weights, LINE.steering(1, 0)) == pytest.approx(1)
+
+
+def test_impossible_requests_say_why():
+    with pytest.raises(ValueError, match="15 channels, but the array has 16"):
+        cs.Beamformer(LINE, 1).process(np.zeros((4, 15)))
+    for null in (10, 170):
+        with pytest.raises(ValueError, match="on the look direction"):
+            cs.Beamformer(LINE, 1, 10, nulls=[null])
+    beam = cs.Beamformer(LINE, 1, nulls=[30])
+    with pytest.raises(ValueError, match="on the look direction"):
+        beam.steer(30)
+    assert beam.azimuth == 0
+
+
+@pytest.mark.parametrize(("name", "azimuth"), [("x1", -11.3), ("x4", 14.5)])
+def test_real_radio_passes_with_the_right_sign(name, azimuth):
+    frames = io.loadmat(recordings() / f"array/radio/client_{name}_for_az.mat")
+    # These elements are numbered toward -y.
+    x = np.concatenate([frames[f"output_samples_frame_{n}"][0].T[:, ::-1] for n in range(1, 21)])
+    array, wavelength = cs.Array.line(4, 0.07935), 299792458 / 3.55e9
+    toward, away = (cs.Beamformer(array, wavelength, look, tolerance=5).process(x) for look in (azimuth, -azimuth))
+    assert decibels(toward[1000:], x @ array.steering(wavelength, azimuth).conj() / 4) > -1
+    assert decibels(toward[1000:], away[1000:]) > 10
+
+
+def plane_wave(array, sound, azimuth, rate=16000):
+    lead = array.positions @ [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0] / 343
+    turns = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(len(sound), 1 / rate), lead))
+    return np.fft.irfft(np.fft.rfft(sound)[:, None] * turns, axis=0)
+
+
+def test_wideband_starts_as_delay_and_sum_and_then_does_better():
+    array, wanted = cs.Array.line(6, 0.06), noise(0, 64000)
+    beam = cs.WidebandBeamformer(array, 16000, 25)
+    one, two = plane_wave(array, wanted, 25), plane_wave(array, 3 * noise(1, 64000), -30)
+    fixed = copy.copy(beam).process(two, adapt=False)
+    assert decibels(copy.copy(beam).process(one, adapt=False)[beam.latency :] - wanted[: -beam.latency]) < -30
+    beam.process(one + two)
+    assert decibels(copy.copy(beam).process(two, adapt=False)[4000:], fixed) < -4
+    assert decibels(beam.process(one, adapt=False)[4000:]) == pytest.approx(0, abs=0.2)
+
+
+def test_wideband_beats_delay_and_sum_in_a_real_room():
+    recordings()
+    one, two = (measures.read(f"array/line8/noise_rec_{name}.wav")[:, 1:] for name in ("one", "two"))
+    two = two * one.std() / two.std() * 10**0.5
+    beam = cs.WidebandBeamformer(cs.Array.line(7, 0.12), 16000, 1)
+
+    def ratio():
+        return decibels(*(copy.copy(beam).process(x, adapt=False)[2 * beam.latency :] for x in (one, two)))
+
+    before = ratio()
+    beam.process(one + two)
+    assert ratio() - before >= 3

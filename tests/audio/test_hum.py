@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import clmls_stream as cs
+from tests.support import amplitude_at, babble, decibels, noise, tone
+
+
+def mains(frequency, rate, seconds=10, harmonics=7):
+    phase = 2 * np.pi * np.cumsum(np.broadcast_to(frequency, rate * seconds)) / rate
+    return sum(np.sin(k * phase + k) / k for k in range(1, harmonics + 1) if k * np.max(frequency) < rate / 2) / 10
+
+
+@pytest.mark.parametrize("rate", [250, 1000, 8000, 44100])
+@pytest.mark.parametrize("frequency", [49.6, 50, 59.9, 60.4])
+def test_it_finds_the_mains_and_removes_its_harmonics(rate, frequency):
+    hum, rest, canceller = mains(frequency, rate, 6), noise(0, 6 * rate) / 1000, cs.HumCanceller(rate)
+    assert decibels((canceller.process(hum + rest) - rest)[3 * rate :], hum) < -35
+    assert canceller.stats.frequency == pytest.approx(frequency, abs=0.01)
+    assert canceller.stats.reduction_db > 15
+
+
+def test_it_follows_a_wandering_grid_under_a_talker():
+    hum = mains(50 + 0.05 * np.sin(np.arange(160000) / 16000 / 3), 16000)
+    talker = babble(0, 160000)
+    assert decibels((cs.HumCanceller(16000).process(hum + talker) - talker)[80000:], hum) < -20
+
+
+def test_many_channels_keep_their_offsets():
+    rest = noise(0, (10000, 12)) / 100 + 1e5 * np.arange(12)
+    cleaned = cs.HumCanceller(1000).process(rest + mains(60, 1000)[:, None] * np.arange(12))
+    assert abs(cleaned - rest)[5000:].std(axis=0).max() < 0.003
+
+
+def test_without_hum_nothing_changes():
+    x, canceller = noise(0, 80000) / 100 + tone(1000, 80000, 8000), cs.HumCanceller(8000)
+    np.testing.assert_array_equal(canceller.process(x), x)
+    assert canceller.stats.frequency is None
+
+
+def test_a_wanted_tone_on_a_far_harmonic_stays():
+    cleaned = cs.HumCanceller(8000).process(mains(50, 8000) + tone(1000, 80000, 8000) + noise(0, 80000) / 1000)
+    assert amplitude_at(cleaned[40000:], 1000, 8000) == pytest.approx(0.1, rel=0.01)
+    assert amplitude_at(cleaned[40000:], 150, 8000) < 1e-3
+
+
+def test_a_stated_mains_frequency_is_kept_to():
+    x = mains(60, 1000, harmonics=2) + noise(0, 10000) / 1000
+    np.testing.assert_array_equal(cs.HumCanceller(1000, 50).process(x), x)
+    with pytest.raises(ValueError, match="samplerate must be above"):
+        cs.HumCanceller(100)

@@ -1,0 +1,62 @@
+"""One of every kind of processor, each with input that makes it adapt."""
+
+import numpy as np
+
+import clmls_stream as cs
+from tests.support import noise, through, tone
+
+LINE = cs.Array.line(4, 0.05)
+
+
+def echo(count, references=1):
+    x = noise(1, (count, references))
+    return np.column_stack([through(x.sum(axis=1), np.r_[np.zeros(12), 0.5, -0.2]) + 0.01 * noise(2, count), x])
+
+
+def late_echo(count):
+    x = noise(1, count)
+    return np.column_stack([through(x, np.r_[np.zeros(900), 0.5, -0.2]) + 0.01 * noise(2, count), x])
+
+
+def mains(count):
+    return noise(3, (count, 2)) / 20 + tone(49.9, count, 1000, 1)[:, None] + [0, 10]
+
+
+def snapshots(count):
+    return cs.Scene(LINE, 0.1, [cs.Emitter(0, kind="qpsk"), cs.Emitter(40, power_db=20, start=count // 3)]).read(count)
+
+
+def split(processor, frames, **options):
+    return processor.process(frames[:, 0], frames[:, 1:], **options)
+
+
+def filtered(processor, frames, **options):
+    return processor.process(frames[:, 1:], frames[:, 0], **options).residual
+
+
+def whole(processor, frames, **options):
+    return processor.process(frames, **options)
+
+
+# name: (constructor, input for a length, how to call it)
+PROCESSORS = {
+    "clmls": (
+        lambda: cs.CLMLS(20, cs.Constraints.response(20, [0], [0.3], 1) & cs.Constraints.fixed(20, {0: 0})),
+        echo,
+        filtered,
+    ),
+    "grouped": (lambda: cs.CLMLS(20, cs.Constraints(np.ones(20), [0.3])), echo, filtered),
+    "folded": (lambda: cs.CLMS(25, cs.Constraints.linear_phase(25)), echo, filtered),
+    "sparse": (lambda: cs.CLMS(16, channels=2, sparsity=cs.L1(1.4)), lambda n: echo(n, 2), filtered),
+    "reweighted": (lambda: cs.CLMLS(16, sparsity=cs.ReweightedL1(1.6)), echo, filtered),
+    "subband": (lambda: cs.Canceller(8000, tail=0.05), late_echo, split),
+    "suppressed": (
+        lambda: cs.Canceller(8000, tail=0.05, references=2, suppress=True, protect=[440], lookahead=0.002),
+        lambda n: echo(n, 2),
+        split,
+    ),
+    "time": (lambda: cs.Canceller(8000, tail=0.01, protect=[440]), late_echo, split),
+    "hum": (lambda: cs.HumCanceller(1000), mains, whole),
+    "beamformer": (lambda: cs.Beamformer(LINE, 0.1, nulls=[-50], tolerance=1), snapshots, whole),
+    "wideband": (lambda: cs.WidebandBeamformer(LINE, 2000, 20), lambda n: noise(4, (n, 4)) + noise(5, (n, 1)), whole),
+}
