@@ -1,5 +1,6 @@
 """How a canceller is scored on the real recordings. docs/measurements.md defines each measure."""
 
+import copy
 import json
 import os
 from collections.abc import Callable
@@ -116,3 +117,18 @@ def mains_line(before: np.ndarray, after: np.ndarray, rate: float, mains: float 
     away, low = abs(hertz - mains), (hertz >= 1) & (hertz <= 40)
     line = new[away <= 0.5].max() / np.median(new[(away > 1) & (away <= 5)])
     return float(10 * np.log10(line)), float(10 * np.log10(new[low].sum() / old[low].sum()))
+
+
+def array_gain() -> float:
+    """How much better than delay-and-sum the adapted, frozen beam separates two real loudspeakers, in dB."""
+    wanted, other = (read(f"array/line8/noise_rec_{name}.wav")[:, 1:] for name in ("one", "two"))
+    other = other * wanted.std() / other.std() * 10**0.5
+    beam = cs.WidebandBeamformer(cs.Array.line(7, 0.12), RATE, azimuth=1)
+
+    def ratio() -> float:
+        kept, rejected = (copy.copy(beam).process(x, adapt=False)[2 * beam.latency :].std() for x in (wanted, other))
+        return float(20 * np.log10(kept / rejected))
+
+    before = ratio()
+    beam.process(wanted + other)
+    return ratio() - before

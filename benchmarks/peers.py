@@ -56,6 +56,11 @@ def plain_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
     return residual
 
 
+def multiply_adds(count: int) -> None:
+    """`count` single-precision multiply-adds, as fast as the core can."""
+    _call("PLAIN", "multiply_adds", count // (12 * 16), np.linspace(0.5, 0.6, 12, dtype=np.float32))
+
+
 def liquid_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
     residual = np.empty_like(d)
     _call("LIQUID", "liquid_cccf" if np.iscomplexobj(x) else "liquid_rrrf", taps, len(d), x, d, residual)
@@ -73,9 +78,9 @@ def speex_int16(primary: np.ndarray, reference: np.ndarray, frame: int) -> np.nd
 
 
 def speex(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """SpeexDSP's echo canceller at 16 kHz, with 4096 taps and no preprocessor."""
-    spare = (0, -len(primary) % 256)
-    cleaned = speex_int16(np.pad(to_int16(primary), spare), np.pad(to_int16(reference), spare), 256)
+    """SpeexDSP's echo canceller at 16 kHz, in 10 ms frames, with 4096 taps and no preprocessor."""
+    spare = (0, -len(primary) % 160)
+    cleaned = speex_int16(np.pad(to_int16(primary), spare), np.pad(to_int16(reference), spare), 160)
     return cleaned[: len(primary)] / 32768
 
 

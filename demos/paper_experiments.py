@@ -106,7 +106,8 @@ VARIANTS = {
 PHASES = {"0 % zeros": (0, 0), "50 % zeros": (15, 0), "90 % zeros": (27, 0), "90 % small": (27, 0.02)}
 
 
-def sparse_trial(rng: np.random.Generator, taps: np.ndarray) -> np.ndarray:
+def sparse_trial(rng: np.random.Generator) -> np.ndarray:
+    taps = gaussian(rng, 30, True)
     column, x = gaussian(rng, 30, True), gaussian(rng, 6000 * len(PHASES), True)
     filters = [make(30, cs.Constraints(column, [np.vdot(column, taps)]), 0.01, alpha) for alpha, _ in VARIANTS.values()]
     curves = []
@@ -123,8 +124,8 @@ def sparse_trial(rng: np.random.Generator, taps: np.ndarray) -> np.ndarray:
 
 
 def experiment_3(mean: Callable[..., np.ndarray]) -> Figure:
-    taps = gaussian(np.random.default_rng(3), 30, True)
-    curves = db(mean(lambda rng: sparse_trial(rng, taps)))
+    """Each trial draws its own system. Decibels are averaged, or the few where the reweighted filter sticks would be all."""
+    curves = mean(lambda rng: db(sparse_trial(rng)))
 
     figure = Figure((12, 5), layout="constrained")
     axes = figure.subplots()
@@ -137,7 +138,7 @@ def experiment_3(mean: Callable[..., np.ndarray]) -> Figure:
     axes.set(
         title="Experiment 3: a system that grows sparse, then compressible",
         xlabel="samples",
-        ylabel="normalised MSD (dB)",
+        ylabel="normalised deviation (mean of dB)",
     )
     figure.legend(loc="outside right")
     return figure

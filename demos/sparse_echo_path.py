@@ -28,10 +28,12 @@ path[320 : 320 + len(hybrid)] = hybrid
 rng = np.random.default_rng(0)
 far = rng.standard_normal(48000)
 near = np.convolve(far, path)[: len(far)] + 0.1 * np.linalg.norm(path) * rng.standard_normal(len(far))
+# A budget with nothing to spare shrinks the true taps to pay for the noise in the rest.
+plain, reweighted = cs.L1.from_response(path), cs.ReweightedL1.from_response(path, slope=100)
 budgets = {
     "dense": None,
-    "ℓ1": cs.L1.from_response(path),
-    "reweighted ℓ1": cs.ReweightedL1.from_response(path, slope=30),
+    "ℓ1": cs.L1(1.1 * plain.budget),
+    "reweighted ℓ1": cs.ReweightedL1(1.4 * reweighted.budget, slope=100),
 }
 
 figure = Figure((12, 4.5), layout="constrained")

@@ -16,7 +16,7 @@ jammers = [cs.Emitter(azimuth, power_db=25) for azimuth in (-35, 25, 50)]
 figure = Figure((12, 4.5), layout="constrained")
 sizes, patterns = figure.subplots(1, 2)
 
-for offset, (name, budget) in enumerate({"dense": None, "thinned": cs.ReweightedL1(10, slope=60)}.items()):
+for offset, (name, budget) in enumerate({"dense": None, "thinned": cs.ReweightedL1(14, slope=100)}.items()):
     scene = cs.Scene(array, 1.0, [cs.Emitter(0, kind="qpsk", power_db=-5), *jammers])
     beam = cs.Beamformer(array, 1.0)
     beam.process(scene.read(5000))

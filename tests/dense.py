@@ -33,7 +33,7 @@ def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
 
         energies += energy / 512
         if n % 512 == 511:
-            rate = np.sqrt(min(1, energies / held_energy) if held_energy else float(energies > 0)) / 8
+            rate = np.sqrt(min(1, energies / held_energy)) / 8 if held_energy else float(energies > 0)
             held_energy += rate * (energies - held_energy)
             held_level += rate * (level - held_level)
             energies = 0.0

@@ -111,7 +111,7 @@ def jack_rig(sync=True, period=512):
         for program in rig.programs if rig else ():
             program.kill()
             program.communicate()
-        if rig and server.poll() is None:
+        if rig:
             rig.client.close()
         server.send_signal(signal.SIGTERM)
         try:

@@ -39,7 +39,7 @@ def through(x, response):
 
 
 def decibels(signal, reference=1.0):
-    return 10 * np.log10(np.mean(np.abs(signal) ** 2) / np.mean(np.abs(reference) ** 2) + 1e-300)
+    return 10 * np.log10(float(np.mean(np.abs(signal) ** 2)) / float(np.mean(np.abs(reference) ** 2)) + 1e-300)
 
 
 COMMAND = [sys.executable, "-m", "clmls_stream"]

@@ -72,6 +72,8 @@ class Beamformer(Processor):
         kind = CLMS if cost == "square" else CLMLS
         self._filter = kind(1, constraints, channels=len(array), sparsity=sparsity, dtype=dtype)
         self._filter._scalars["radius"] = radius
+        # Under one jammer ‖Pu‖² often nears zero, and dividing by it alone would jolt the weights.
+        self._filter._scalars["held_share"] = 1
         self._recent = np.zeros((max(256, 4 * len(array)), len(array)), dtype)  # a ring of snapshots
         self._control = StepControl()
         self._silence = np.zeros(LONGEST_INTERVAL, dtype)
@@ -87,13 +89,14 @@ class Beamformer(Processor):
         while start < len(frames):
             count = min(len(frames) - start, control.until_review if adapt else LONGEST_INTERVAL)
             part = frames[start : start + count]
-            lms._scalars["mu"] = control.step if self._mu == "auto" else self._mu
+            lms._scalars["mu"] = 2 * control.step if self._mu == "auto" else self._mu
             lms._scalars["alarm"] = control.alarm
             done = lms._run(part.reshape(-1), self._silence[:count], output[start:], self._residual, adapt)
             self._keep(part[:done])
             start += done
             if adapt and (control.count(done) or lms._scalars["alarmed"]):
                 control.review(self._snapshots(), lms._live_weights, lms._geometry)
+                lms._hold_levels_early()
         return output
 
     def steer(self, azimuth: float, elevation: float = 0) -> None:

@@ -15,7 +15,7 @@ SHORTEST_INTERVAL, LONGEST_INTERVAL = 64, 8192  # snapshots between reviews
 _TRACKING_INTERVAL = 256
 _NOISE_INTERVAL = 1 << 17  # the noise floor costs more to measure, and moves less
 _STEP_TIMES_SINR = 0.1
-_LARGEST_STEP, _SMALLEST_STEP = 0.15, 2e-5
+_FIRST_STEP, _LARGEST_STEP, _SMALLEST_STEP = 0.02, 0.15, 2e-5
 _ALARM = 1.25  # over the output power at the last review
 _OPENING = 3.3  # the step is at least this over the snapshots seen
 _CHANCE = 6.0  # over the snapshots in a review: the share of the output that seems removable by luck
@@ -52,7 +52,7 @@ class StepControl:
         self._restart()
 
     def _restart(self) -> None:
-        self._record[0] = 0, SHORTEST_INTERVAL, 0, _LARGEST_STEP, 0, 0, 0
+        self._record[0] = 0, SHORTEST_INTERVAL, 0, _FIRST_STEP, 0, 0, 0
 
     def state(self) -> State:
         return fields(self._record)
@@ -95,7 +95,7 @@ class StepControl:
         removable = min(
             0.999, abs(np.vdot(change, output)) ** 2 / (float(np.vdot(change, change).real) * power + 1e-300)
         )
-        lag = (removable - _CHANCE / len(output)) / (1 - removable) - s["step"] / 2
+        lag = (removable - _CHANCE / len(output)) / (1 - removable) - 1.5 * s["step"]
         s["boost"] = max(s["step"] * (1 + 4 * lag / s["step"]) ** (1 / 3), lag / 8) if lag > 0 else 0.6 * s["boost"]
 
         noise = s["noise_floor"] * np.vdot(constraints._origin, constraints._origin).real

@@ -37,7 +37,7 @@ class DelayFinder:
         self._reach = max(1, int(1.02 * MAX_DELAY * samplerate / factor))
         self._size = 2 * smooth_length(int(0.53 * (length + self._reach)))
         # Square edges would correlate with each other, and win once the spectrum is whitened.
-        ramp = np.minimum(1, np.minimum(np.arange(length) + 1, length - np.arange(length)) / (0.03 * length))
+        ramp = np.minimum(1, np.minimum(np.arange(length) + 1, length - np.arange(length)) / (0.1 * length))
         self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
         self._recent = np.zeros((1 + references, length), np.float32)
         self._cross = np.zeros((references, self._size // 2 + 1), np.complex64)

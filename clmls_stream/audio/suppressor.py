@@ -33,15 +33,15 @@ def _suppress(
         for b in range(bands):
             echoes[b] = max(power(estimate[b]), 0.9 * echoes[b])
             residuals[b] += 0.4 * (power(primary[b] - estimate[b]) - residuals[b])
-            floors[b] = min(residuals[b], max(1.02 * floors[b], 1e-3 * residuals[b]))
+            floors[b] = min(residuals[b], max(1.005 * floors[b], 1e-3 * residuals[b]))
             splatter += 0.05 * echoes[b] / bands
         heard, explained = 1e-300, 0.0
         for b in range(bands):
             echo = echoes[b] + splatter
             # A low quantile of residual over echo is the leak, because a talker only ever raises that ratio.
             if 2 * echo > residuals[b] > 0:
-                unsteady = residuals[b] - 1.3 * floors[b]  # a wanted tone never dips, and is not leak
-                change = _LEAK_QUANTILE - (unsteady <= leaks[b] * echo)
+                is_tone = floors[b] > 0.5 * residuals[b]  # it never dips, so it is not leak
+                change = _LEAK_QUANTILE - (is_tone or residuals[b] <= leaks[b] * echo)
                 leaks[b] = min(1.0, max(1e-5, leaks[b] * (1 + _LEAK_STEP * change)))
             if b >= _RUMBLE_BANDS:
                 heard += residuals[b]

@@ -67,6 +67,7 @@ class _Filter(Processor):
         self._record = np.zeros(1, layout.STATE)
         self._scalars = s = self._record[0]
         s["size"], s["channels"], s["normalize"] = size, channels, normalize
+        s["held_share"] = layout.HELD_SHARE
         s["head"] = len(self._line) - MARGIN - size
         limits = np.finfo(self._dtype)
         s["tiny"], s["huge"] = float(limits.tiny) * 1e3, float(limits.max) * 1e-7
@@ -116,6 +117,12 @@ class _Filter(Processor):
                 f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
             )
         return done
+
+    def _hold_levels_early(self) -> None:
+        """Regularise from the levels so far, without waiting for the end of the first chunk with a signal."""
+        s = self._scalars
+        if s["energy"] and not s["held_energy"]:
+            s["held_energy"], s["held_level"] = s["energy"] / (s["samples"] % layout.CHUNK), s["level"]
 
     @property
     def taps(self) -> int:

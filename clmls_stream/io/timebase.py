@@ -80,7 +80,7 @@ def sample_rate(source: str, name: str, unit: str, kind: str, times: Samples, li
     # Rounded times repeat or jump by their last digit; only a step beyond that is a gap.
     resolution = steps[steps > 0].min() if (steps == 0).mean() > 0.05 else 0
     usual = max(np.median(steps), resolution)
-    gaps = steps > 1.5 * usual
+    gaps = steps > 1.75 * usual
     if gaps.mean() > 0.05:
         gaps = steps > 2.5 * usual
     if gaps.any():
@@ -89,8 +89,10 @@ def sample_rate(source: str, name: str, unit: str, kind: str, times: Samples, li
             "The rows are processed as if evenly spaced"
         )
     step = steps[~gaps].mean()
-    doubt = 1e-9 + (
-        0 if gaps.any() else 2 * abs(times - np.linspace(times[0], times[-1], len(times))).max() / np.ptp(times)
+    doubt = (
+        4 * np.spacing(abs(times).max()) / np.ptp(times)
+        + 1e-9
+        + (0 if gaps.any() else 2 * abs(times - np.linspace(times[0], times[-1], len(times))).max() / np.ptp(times))
     )
     rate = float(1 / (step * (scale or 1.0)))
     candidates = (float(f"{rate:.{digits}g}") for digits in range(1, 18))

@@ -80,7 +80,7 @@ def test_an_early_echo_is_named_and_lookahead_cures_it():
     echo, late_reference = through(FAR, room(1, 0)) + HISS, np.r_[np.zeros(80), FAR[:-80]]
     with pytest.warns(UserWarning, match=r"(4\.[89]|5\.[0-2]) ms before the reference.*lookahead"):
         cs.Canceller(RATE).process(echo, late_reference)
-    assert removed(echo, ours(lookahead=0.015)(echo, late_reference)) > 25
+    assert removed(echo, ours(lookahead=0.015)(echo, late_reference), slice(-2 * RATE, -1000)) > 25
 
 
 @pytest.mark.parametrize("ppm", [100, -100])

@@ -123,6 +123,7 @@ def test_after_stalls_the_losses_are_counted_and_the_latency_returns(rig):
 def test_losing_the_server_is_an_error_and_keeps_the_recording(rig, tmp_path, how):
     program = rig.launch([*LIVE, "--record", tmp_path / "clean.wav"])
     rig.play(np.column_stack([tone(500, RATE, RATE), np.zeros(RATE)]))
+    rig.client.close()  # libjack crashes this process if its own client outlives the server
     rig.server.send_signal(how)
     messages = program.communicate(timeout=20)[1]
     rig.server.send_signal(signal.SIGCONT)

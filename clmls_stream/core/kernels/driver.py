@@ -96,6 +96,8 @@ def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
         add_multiple(w, inner(vectors[k], vectors[ORIGIN]) - inner(vectors[k], w), vectors[k])
     energy = s.energy / CHUNK
     rate = HELD_RATE * (1.0 if energy > s.held_energy else np.sqrt(energy / (s.held_energy + s.tiny)))
+    if energy and not s.held_energy:
+        rate = 1.0
     s.held_energy += rate * (energy - s.held_energy)
     s.held_level += rate * (s.level - s.held_level)
     s.energy = s.residual = 0.0

@@ -40,7 +40,10 @@ SETTINGS = [
             "alarmed",
         )
     ],
-    *[(name, "f8") for name in ("mu", "threshold", "threshold_share", "budget", "slope", "radius", "alarm")],
+    *[
+        (name, "f8")
+        for name in ("mu", "threshold", "threshold_share", "held_share", "budget", "slope", "radius", "alarm")
+    ],
     *[(name, "f8") for name in ("tiny", "huge")],
 ]
 RUNNING = [
@@ -57,7 +60,7 @@ def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
         real_like(w, s.mu if adapt else 0.0),
         real_like(w, s.threshold + s.tiny),
         real_like(w, s.threshold_share),
-        real_like(w, HELD_SHARE * s.held_energy / (s.held_level + s.tiny)),
+        real_like(w, s.held_share * s.held_energy / (s.held_level + s.tiny)),
         real_like(w, s.held_level),
         real_like(w, s.tiny),
         s.normalize != 0,

@@ -1,0 +1,230 @@
+"""Time the public calls beside their peers, taking turns: python -m benchmarks.speed [WORD]"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import soundfile
+
+import clmls_stream as cs
+
+from . import peers
+from .tables import hardware, header, row
+
+COUNT, TURNS = 64_000, 21
+RNG = np.random.default_rng(0)
+X = RNG.standard_normal(COUNT, np.float32)
+D = 0.5 * np.roll(X, 3) + 0.1 * RNG.standard_normal(COUNT, np.float32)
+
+
+class Job(NamedTuple):
+    run: Callable[[], object]
+    samples: float = COUNT
+
+
+class Race(NamedTuple):
+    work: str
+    ours: Job
+    peer_name: str
+    peer: Callable[[], Job]
+    floor: float  # for the peer's time over ours
+
+
+def filtering(
+    taps: int, constraints: cs.Constraints | None = None, x: np.ndarray = X, d: np.ndarray = D, **options: Any
+) -> Job:
+    return Job(partial(cs.CLMLS(taps, constraints, dtype="float32", **options).process, x, d), len(x))
+
+
+def in_blocks(process: Callable[..., object], size: int, *signals: np.ndarray) -> Job:
+    blocks = list(zip(*(part.reshape(-1, size) if size > 1 else part for part in signals), strict=True))
+
+    def run() -> None:
+        for block in blocks:
+            process(*block)
+
+    return Job(run, len(signals[0]))
+
+
+def liquid(taps: int, x: np.ndarray = X) -> Job:
+    count = min(COUNT, 4_000_000 // taps)
+    return Job(partial(peers.liquid_lms, taps, x[:count], x[:count] / 2), count)
+
+
+def plain(taps: int) -> Job:
+    return Job(partial(peers.plain_lms, taps, X, D))
+
+
+def padasip() -> Job:
+    module = peers.module("padasip")
+    rows = module.input_from_history(X[:3263], 64)  # its input matrix is built for it, off the clock
+    lms = module.filters.FilterNLMS(64)
+    return Job(lambda: [lms.run(D[start : start + 64], rows[start : start + 64]) for start in range(0, 3200, 64)], 3200)
+
+
+def filter_races() -> Iterator[Race]:
+    def dense(taps: int) -> cs.Constraints:
+        return cs.Constraints(RNG.standard_normal(taps), [1])
+
+    for taps, floor in ((16, 4), (256, 15), (1024, 15)):
+        yield Race(
+            f"one dense constraint, {taps} taps",
+            filtering(taps, dense(taps)),
+            "liquid-dsp",
+            partial(liquid, taps),
+            floor,
+        )
+    for taps in (256, 1024):
+        yield Race(
+            f"one dense constraint, {taps} taps", filtering(taps, dense(taps)), "plain C", partial(plain, taps), 1
+        )
+    for taps in (256, 1024, 4096):
+        yield Race(f"no constraints, {taps} taps", filtering(taps), "plain C", partial(plain, taps), 1.5)
+    yield Race(
+        "linear phase, 1024 taps",
+        filtering(1024, cs.Constraints.linear_phase(1024)),
+        "ours, with none",
+        partial(filtering, 1024),
+        1 / 1.2,
+    )
+    for name, budget in (("ℓ1", cs.L1(2)), ("reweighted ℓ1", cs.ReweightedL1(10))):
+        yield Race(f"{name}, 256 taps", filtering(256, sparsity=budget), "ours, dense", partial(filtering, 256), 1 / 5)
+        yield Race(
+            f"{name}, one constraint, 256 taps",
+            filtering(256, dense(256), sparsity=budget),
+            "ours, dense",
+            partial(filtering, 256, dense(256)),
+            1 / 5,
+        )
+    for taps in (1024, 4096):
+        limit = Job(partial(peers.multiply_adds, 2 * taps * COUNT))
+        yield Race(
+            f"no constraints, {taps} taps", filtering(taps), "two multiply-adds a tap", lambda limit=limit: limit, 0.6
+        )
+
+
+def call_races() -> Iterator[Race]:
+    def small() -> cs.CLMLS:
+        return cs.CLMLS(64, dtype="float32")
+
+    def pyroomacoustics() -> Job:
+        return in_blocks(peers.module("pyroomacoustics").adaptive.NLMS(64).update, 1, X[:4000], D[:4000])
+
+    yield Race("64 taps in blocks of 64", in_blocks(small().process, 64, X, D), "padasip", padasip, 30)
+    yield Race(
+        "`process_sample`, 64 taps",
+        in_blocks(small().process_sample, 1, X[:4000], D[:4000]),
+        "pyroomacoustics",
+        pyroomacoustics,
+        1.5,
+    )
+
+
+def application_races() -> Iterator[Race]:
+    array = cs.Array.line(16, 0.5)
+    emitters = [cs.Emitter(0, kind="qpsk"), *(cs.Emitter(azimuth, power_db=30) for azimuth in (-35, 25, 50))]
+    snapshots = cs.Scene(array, 1, emitters).read(COUNT).astype(np.complex64)
+    beam = Job(partial(cs.Beamformer(array, 1, dtype="complex64").process, snapshots))
+    yield Race("`Beamformer`, 16 elements", beam, "liquid-dsp, complex", partial(liquid, 16, snapshots[:, 0].copy()), 4)
+
+    def speex() -> Job:
+        return Job(partial(peers.speex_int16, peers.to_int16(D / 8), peers.to_int16(X / 8), 160))
+
+    yield Race("`Canceller`, whole file", Job(lambda: cs.Canceller(16000).process(D / 8, X / 8)), "SpeexDSP", speex, 1)
+    yield Race(
+        "`Canceller`, 10 ms frames", in_blocks(cs.Canceller(16000).process, 160, D / 8, X / 8), "SpeexDSP", speex, 0.5
+    )
+
+
+def scaling_races() -> Iterator[Race]:
+    def on_threads(count: int) -> Job:
+        jobs = [filtering(1024, x=np.tile(X, 10), d=np.tile(D, 10)) for _ in range(count)]
+
+        def run() -> None:
+            threads = [threading.Thread(target=job.run) for job in jobs]
+            for action in (threading.Thread.start, threading.Thread.join):
+                for thread in threads:
+                    action(thread)
+
+        return Job(run, 10 * COUNT * count)
+
+    yield Race("two filters on two threads", on_threads(2), "ours, one thread", partial(on_threads, 1), 1.7)
+    decay = np.geomspace(1, 1e-45, COUNT).astype(np.float32)
+    for name, envelope in (("silence", 0), ("a tail into subnormals", decay)):
+        x, d = X * envelope, D * envelope
+        yield Race(f"{name}, 256 taps", filtering(256, x=x, d=d), "ours, on signal", partial(filtering, 256), 0.9)
+        quiet, loud = (Job(partial(cs.Canceller(16000).process, *pair)) for pair in ((d, x), (D, X)))
+        yield Race(f"{name}, `Canceller`", quiet, "ours, on signal", lambda loud=loud: loud, 0.9)
+    yield Race(
+        "ten times the input",
+        filtering(256, x=np.tile(X, 10), d=np.tile(D, 10)),
+        "ours, on a tenth",
+        partial(filtering, 256),
+        0.9,
+    )
+
+
+def take_turns(*jobs: Job) -> np.ndarray:
+    """Nanoseconds a sample, as (turns, jobs), after one turn to warm up."""
+    times = np.zeros((TURNS + 1, len(jobs)))
+    for turn, index in np.ndindex(times.shape):
+        started = time.perf_counter_ns()
+        jobs[index].run()
+        times[turn, index] = (time.perf_counter_ns() - started) / jobs[index].samples
+    return times[1:]
+
+
+def start_up() -> None:
+    header("Start-up", "Seconds", "At most")
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(f"{folder}/in.wav", np.column_stack([D, X])[:32000] / 8, 16000)
+        cancel = ["cancel", f"{folder}/in.wav", "-o", f"{folder}/out.wav", "--force"]
+
+        def seconds(arguments: list[str]) -> float:
+            started = time.perf_counter()
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+            subprocess.run(
+                [sys.executable, "-m", "clmls_stream", *arguments], env=environment, capture_output=True, check=True
+            )
+            return time.perf_counter() - started
+
+        for name, arguments, runs, limit in (
+            ("`--help`", ["--help"], 5, 0.5),
+            ("first `cancel`", cancel, 1, 15),
+            ("later `cancel`", cancel, 5, 1.5),
+        ):
+            row(name, f"{np.median([seconds(arguments) for _ in range(runs)]):.2f}", limit)
+
+
+def main(word: str = "") -> None:
+    print(hardware())
+    header("Work", "Ours, ns a sample", "Peer", "Peer, ns a sample", "Our speed over the peer's", "Goal")
+    for races in (filter_races, call_races, application_races, scaling_races):
+        for race in (race for race in races() if word in race.work):
+            try:
+                times = take_turns(race.ours, race.peer())
+            except peers.MissingPeer as missing:
+                row(race.work, np.median(take_turns(race.ours)), f"missing: {missing}", "", "", "")
+                continue
+            (ours, theirs), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+            row(
+                race.work,
+                ours,
+                race.peer_name,
+                theirs,
+                f"{ratio:.2f}",
+                f"{race.floor:.2g}" + " **missed**" * bool(ratio < race.floor),
+            )
+    if not word:
+        start_up()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])
