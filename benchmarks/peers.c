@@ -22,11 +22,11 @@ void plain_lms(int taps, int count, const float *restrict x, const float *restri
 void multiply_adds(int rounds, float *seed)
 {
     typedef float lanes __attribute__((vector_size(64)));
-    lanes sums[12], factor = seed[0] - (lanes){0};
+    lanes sums[12], factor = seed[0] - (lanes){0}, offset = seed[1] - (lanes){0};
     for (int i = 0; i < 12; i++) sums[i] = seed[i] - (lanes){0};
     for (int n = 0; n < rounds; n++) {
 #pragma GCC unroll 12
-        for (int i = 0; i < 12; i++) sums[i] = sums[i] * factor + factor;
+        for (int i = 0; i < 12; i++) sums[i] = sums[i] * factor + offset;
     }
     for (int i = 0; i < 12; i++) seed[i] = sums[i][0] + sums[i][15];
 }

@@ -55,7 +55,7 @@ def in_blocks(process: Callable[..., object], size: int, *signals: np.ndarray) -
 
 def liquid(taps: int, x: np.ndarray = X) -> Job:
     count = min(COUNT, 4_000_000 // taps)
-    return Job(partial(peers.liquid_lms, taps, x[:count], x[:count] / 2), count)
+    return Job(partial(peers.liquid_lms, taps, x[:count], D[:count].astype(x.dtype)), count)
 
 
 def plain(taps: int) -> Job:

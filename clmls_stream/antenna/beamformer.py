@@ -194,7 +194,8 @@ class Beamformer(Processor):
 
     def _snapshots(self) -> Samples:
         scalars = self._filter._scalars
-        return checks.zero_nonfinite(self._recent[: scalars["samples"]], float(scalars["huge"]) ** 0.5)[0]
+        kept = self._recent[: scalars["samples"]]
+        return checks.zero_nonfinite(kept, float(scalars["huge"]) ** 0.5)[0] if scalars["nonfinite"] else kept
 
     def _process_frames(self, frames: Samples) -> Samples:
         return self.process(frames)

@@ -11,9 +11,9 @@ from ..core.constraints import Constraints
 from ..core.processor import State, fields
 from .geometry import dead_channels
 
-SHORTEST_INTERVAL, LONGEST_INTERVAL = 64, 8192  # snapshots between reviews
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 64, 32768  # snapshots between reviews
 _TRACKING_INTERVAL = 256
-_NOISE_INTERVAL = 1 << 17  # the noise floor costs more to measure, and moves less
+_NOISE_INTERVAL = 1 << 19  # the noise floor costs more to measure, and moves less
 _STEP_TIMES_SINR = 0.1
 _FIRST_STEP, _LARGEST_STEP, _SMALLEST_STEP = 0.02, 0.15, 2e-5
 _ALARM = 1.25  # over the output power at the last review

@@ -1,8 +1,8 @@
 """Find how late each reference's echo arrives, by whitened cross-correlation of the last second."""
 
 import numpy as np
+from scipy import fft
 
-from ..core.bands import smooth_length
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.jit import kernel
 from ..core.processor import State
@@ -13,7 +13,7 @@ _RATE = 5333  # Hz after decimation: enough of the speech band, at a cost that d
 _WINDOW = 1.0  # seconds
 _MEMORY = 0.75  # of the correlation, from one look to the next
 _SIGNIFICANT = 8.0  # a peak, over the correlation's RMS
-_STEADY = 6  # looks; one coincidence can stay in the window and the memory for fewer
+_STEADY = 5  # looks; one coincidence can stay in the window and the memory for fewer
 _EARLY_SHARE = 0.4  # an earlier peak this high is the direct sound
 
 
@@ -35,7 +35,7 @@ class DelayFinder:
         self.interval = int(unit * max(1, round(0.25 * samplerate / unit)))
         length = max(round(_WINDOW * samplerate), 2 * self.interval) // factor
         self._reach = max(1, int(1.02 * MAX_DELAY * samplerate / factor))
-        self._size = 2 * smooth_length(int(0.53 * (length + self._reach)))
+        self._size = fft.next_fast_len(length + self._reach, real=True)
         # Square edges would correlate with each other, and win once the spectrum is whitened.
         ramp = np.minimum(1, np.minimum(np.arange(length) + 1, length - np.arange(length)) / (0.1 * length))
         self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
@@ -46,10 +46,11 @@ class DelayFinder:
         self.delays = np.zeros(references, np.int64)
         self.found = np.zeros(references, np.int64)
         self._streak = np.zeros(references, np.int64)  # looks in a row that saw the same delay
+        self._resting = np.zeros(1, np.int64)
         self.identical = np.zeros(1, np.int64)
 
     def state(self) -> State:
-        names = ("_recent", "_cross", "_loudest", "_candidates", "delays", "found", "_streak", "identical")
+        names = ("_recent", "_cross", "_loudest", "_candidates", "delays", "found", "_streak", "_resting", "identical")
         return {name.lstrip("_"): getattr(self, name) for name in names}
 
     def look(self, frames: Samples) -> None:
@@ -60,11 +61,15 @@ class DelayFinder:
             _decimate(frames, channel, self._factor, target[-fresh:])
         if not recent[:, :-fresh].any():  # the start of the stream is an edge too
             recent[:, -fresh:] *= self._taper[:fresh]
+        # While the delay stands still, every other look is enough.
+        self._resting[0] = not self._resting[0] and self._streak.min() >= 3
+        if self._resting[0]:
+            return
         peaks = abs(recent).max(axis=1)
         if not peaks[0] or not peaks[1:].any():
             return
         self.identical[0] = any(np.array_equal(recent[0], other) for other in recent[1:])
-        spectra = np.fft.rfft(recent * self._taper / np.maximum(peaks, 1e-30)[:, None], self._size, norm="ortho")
+        spectra = fft.rfft(recent * self._taper / np.maximum(peaks, 1e-30)[:, None], self._size)
         cross = spectra[0] * spectra[1:].conj()
         sizes = abs(cross)
         # A pause in the reference says nothing about the delay, so it counts for less.
@@ -74,7 +79,7 @@ class DelayFinder:
         cross *= rates / (sizes + (1e-4 * sizes.mean(axis=1, keepdims=True) + 1e-30))
         self._cross *= 1 - rates
         self._cross += cross
-        for index, correlation in enumerate(np.fft.irfft(self._cross, self._size)):
+        for index, correlation in enumerate(fft.irfft(self._cross, self._size)):
             self._judge(index, abs(np.concatenate([correlation[-self._reach :], correlation[: self._reach + 1]])))
 
     @property

@@ -157,6 +157,8 @@ class Canceller(Processor):
         finder.look(self._recent)
         for reference in np.flatnonzero(finder.found).tolist():
             self._engine.align(reference, max(0, int(finder.delays[reference])))
+        if not (finder.identical[0] or finder.lead()):
+            return
         known = self._warnings()
         self._warned[0] |= finder.identical[0]
         self._warned[1] = self._warned[1] or finder.lead()

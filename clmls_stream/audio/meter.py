@@ -27,7 +27,7 @@ def _admit(record: Samples, primary: Samples, references: Samples, frames: Sampl
             if not abs(value) < LARGEST_SOUND:
                 value = 0.0
                 s.nonfinite += 1
-            frames[n, channel] = value if abs(value) > 1e-100 else 0.0
+            frames[n, channel] = value if abs(value) > 1e-20 else 0.0  # the engines work in single precision
 
         # Clipping is a run that lands on the highest level yet and stays exactly there, or a sample at full scale.
         value = frames[n, 0]

@@ -1,5 +1,6 @@
 """The `clmls-stream` command. Each command imports the library only when it runs, to keep --help quick."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console that lacks ° or × must not fail a finished run
     try:
         sys.exit(app(arguments or ["--help"], prog_name="clmls-stream", standalone_mode=False) or 0)
     except Exception as error:

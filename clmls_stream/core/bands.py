@@ -5,6 +5,7 @@ rate, so that little aliases; the synthesis window makes the pair reconstruct ex
 """
 
 import numpy as np
+from scipy import fft
 
 from .checks import Samples
 from .jit import kernel
@@ -70,7 +71,7 @@ class BandSplitter:
         self.bands, self.latency = self.size // 2 + 1, self.size - 1
         sine = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size)
         self._analysis = sine**2
-        # Both transforms divide by the size, which keeps NumPy in single precision; this makes up for one.
+        # Both transforms divide by the size, and this makes up for one.
         self._synthesis = self.size * sine / np.tile((sine**3).reshape(OVERLAP, -1).sum(axis=0), OVERLAP)
         self._history, self._pending = np.zeros((channels, 2 * self.size)), np.zeros(self.size)
         self._seen = np.zeros(1, np.int64)
@@ -84,11 +85,11 @@ class BandSplitter:
         frames = np.empty(((seen % self.hop + len(block)) // self.hop, len(self._history), self.size), np.float32)
         delayed = np.empty(len(block))
         _cut(self._history, seen, block, self._analysis, frames, delayed)
-        return np.fft.rfft(frames, norm="forward"), delayed
+        return fft.rfft(frames, norm="forward"), delayed
 
     def join(self, spectra: Samples, count: int) -> Samples:
         """Complex64 (frames, bands) → the `count` samples that go with the block just split."""
         output = np.empty(count)
-        _overlap_add(self._pending, int(self._seen[0]), np.fft.irfft(spectra, self.size), self._synthesis, output)
+        _overlap_add(self._pending, int(self._seen[0]), fft.irfft(spectra, self.size), self._synthesis, output)
         self._seen[0] += count
         return output

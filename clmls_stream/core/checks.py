@@ -83,8 +83,11 @@ def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> 
     array = values if type(values) is np.ndarray else numeric(name, values)
     if array.dtype != dtype:
         numeric(name, array, real=dtype.kind != "c")
-        with np.errstate(over="ignore"):
+        if array.itemsize <= dtype.itemsize // 2:
             array = array.astype(dtype, order="C")
+        else:
+            with np.errstate(over="ignore"):  # what overflows becomes infinite, and is counted as such
+                array = array.astype(dtype, order="C")
     if array.ndim != 1 or channels != 1:
         if array.shape[1:] != (channels,) and array.shape != (0,):
             expected = "(n,) or (n, 1)" if channels == 1 else f"(n, {channels})"

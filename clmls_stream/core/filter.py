@@ -205,7 +205,7 @@ class _Filter(Processor):
         self._vectors, self._constraints, self._geometry = vectors, constraints, geometry
         room = scratch_size(self._padded, self._lanes, rank)
         self._scratch = aligned_zeros((room,), self._dtype) if self._channels == 1 else None
-        self._scalars["rank"] = rank
+        self._scalars["rank"], self._scalars["origin_norm"] = rank, np.vdot(geometry._origin, geometry._origin).real
         self._scalars["mirror"], self._scalars["pinned"] = geometry._mirror, not geometry._free.all()
         self.sparsity = self._sparsity
 
@@ -235,7 +235,7 @@ class _Filter(Processor):
         return fields(self._record, [name for name, _ in layout.RUNNING]) | {
             "weights": self._live_weights,
             "checkpoint": self._vectors[layout.CHECKPOINT, : self._size],
-            "regressor": self._regressor,
+            "regressor": self._regressor[: self._size - self._channels],  # the oldest frame is never used again
         }
 
 

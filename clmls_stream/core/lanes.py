@@ -9,6 +9,7 @@ complex numbers. Nothing here checks an index.
 import operator
 import platform
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -204,9 +205,38 @@ def total(typer: Any, a: Any) -> Any:
 
 
 @_primitive
+def totals(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four `total`s for little more than the price of one: each round halves two vectors into one."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def halve(left: Any, right: Any, block: int) -> Any:
+            low = [i for i in range(2 * a.floats) if i % block < block // 2]
+            return builder.fadd(
+                *(_shuffle(builder, left, [i + shift for i in low], right) for shift in (0, block // 2))
+            )
+
+        packed = halve(halve(args[0], args[1], a.floats), halve(args[2], args[3], a.floats), a.floats // 2)
+        quarter = distance = a.floats // 4
+        while (distance := distance // 2) >= a.parts:
+            packed = builder.fadd(packed, _shuffle(builder, packed, (i ^ distance for i in range(a.floats))))
+        parts = [[builder.extract_element(packed, _INT(k * quarter + i)) for i in range(a.parts)] for k in range(4)]
+        return context.make_tuple(
+            builder, signature.return_type, [_scalar(context, builder, p, a.dtype) for p in parts]
+        )
+
+    return types.UniTuple(a.dtype, 4)(a, a, a, a), build
+
+
+@_primitive
 def float_total(typer: Any, a: Any) -> Any:
     """The sum of the underlying floats: float_total(a * b) is Re(aᴴb)."""
     return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1)[0]
+
+
+@_primitive
+def part_sum(typer: Any, a: Any) -> Any:
+    """A scalar's real part plus any imaginary part, which turns a `total` into a `float_total`."""
+    return _real(a)(a), lambda context, builder, signature, args: reduce(builder.fadd, _split(builder, args[0], a))
 
 
 @_primitive
@@ -293,6 +323,29 @@ def _chooser(comparison: str) -> Callable[..., Any]:
 
 larger = _chooser(">")
 smaller = _chooser("<")
+
+
+@_primitive
+def if_negative(typer: Any, test: Any, yes: Any, no: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], ir.Constant(test.vector, None)), args[1], args[2])
+
+    return test(test, test, test), build
+
+
+@_primitive
+def rough_reciprocal(typer: Any, a: Any) -> Any:
+    """1/a to within an eighth, for positive `a`, by negating its exponent."""
+    bits = a.real.bitwidth
+    two_ones = 2 * int(np.ones(1, f"f{bits // 8}").view(f"i{bits // 8}")[0])
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(bits), a.floats)
+        return builder.bitcast(
+            builder.sub(ir.Constant(whole, [two_ones] * a.floats), builder.bitcast(args[0], whole)), a.vector
+        )
+
+    return a(a), build
 
 
 @_primitive

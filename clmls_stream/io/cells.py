@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import UTC, datetime
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
@@ -18,7 +19,7 @@ DAY = 86400.0
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of `cell` with this decimal mark, or None if it is not such a number."""
-    text = cell.replace("−", "-").removeprefix("'")
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
     other = "," if decimal == "." else "."
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(_GROUPING.format(other), "", text)
@@ -60,3 +61,8 @@ def value(cell: str, expected: str, decimal: str) -> float | None:
     if cell.lower() in MISSING:
         return math.nan
     return clock(cell) if expected == "clock" else number(cell, decimal)
+
+
+def as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" + name if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name

@@ -51,7 +51,7 @@ class TableRecording(ArrayRecording):
         self._values, self._picks = table, [1 + used.index(column) for column in signals]
         self._columns, self.names = signals, [self._title(column) for column in signals]
         self._path, self._text_encoding = path, found
-        self._kept = [column for column in used if roles[column] != "signal"]
+        self._kept = [c for c, kind in enumerate(layout.kinds) if kind != "missing" and c not in signals]
 
     def _next(self, count: int) -> Samples:
         return super()._next(count)[:, self._picks]
@@ -67,17 +67,19 @@ class TableRecording(ArrayRecording):
         return super()._known_rate()
 
     def _kept_cells(self) -> Iterator[list[str]]:
-        """Each row's time and row number as they were written, for an output table to repeat."""
+        """Each row's time, row number and text as they were written, for an output table to repeat."""
         layout, wanted = self._layout, iter(self._values[:, 0])
         following = next(wanted)
         for number, line in text.numbered_lines(self._path, self._text_encoding):
             if number == following:
-                row = split(line, layout.separator)
+                row = split(line, layout.separator) + [""] * len(layout.kinds)
                 yield [_plain(row[column], layout.kinds[column], layout.decimal) for column in self._kept]
                 following = next(wanted, 0)
 
 
 def _plain(cell: str, kind: str, decimal: str) -> str:
+    if kind == "text":
+        return cells.as_text(cell)
     if kind == "clock" or (decimal == "." and cell.replace(".", "").lstrip("-").isdecimal()):
         return cell
     return repr(cells.value(cell, kind, decimal)).removesuffix(".0")
@@ -129,6 +131,8 @@ def _spool(name: str, lines: Iterator[Line], layout: Layout, used: list[int], sp
         raise ValueError(stray[0] if stray else f"{name} holds no rows of numbers")
     if stray:
         warn(f"{stray[0]}. The file is truncated or has a footer, and is read up to there")
+    for column in unused:
+        warn(f"{name}: the column {layout.names[column]!r} is empty, and is left out")
     if first_hole:
         warn(f"{name}, line {first_hole}: a value is missing. Missing values are read as NaN")
     spool.write(batch)

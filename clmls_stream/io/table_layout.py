@@ -82,8 +82,10 @@ def _column_kind(column: tuple[str, ...]) -> str:
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:
     found = [cells.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind in _VALUES]
-    if len(found) < sum(kind in _VALUES for kind in kinds) or "text" in found or "number" not in found:
+    if len(found) < sum(kind in _VALUES for kind in kinds) or "text" in found:
         return False
+    if "number" not in found:  # nothing but missing values is data only if it says so
+        return any(cell.lower() in ("nan", "na", "n/a", "#n/a") for cell in row)
     return row != ["", *map(str, range(len(row) - 1))]  # the header that pandas gives unnamed columns
 
 
@@ -137,6 +139,18 @@ def _find_decimal(name: str, data: list[tuple[int, list[str]]], kinds: list[str]
                     doubtful = doubtful or (number, cell)
     if votes:
         return votes.most_common(1)[0][0]
+    for column in (column for column, kind in enumerate(kinds) if kind == "number"):
+        # Whole numbers beside ones that all have three digits after a point, such as 576 and 1.420.
+        dotted = [(number, row[column]) for number, row in data if "." in "".join(row[column : column + 1])]
+        if (
+            len(dotted) >= 5
+            and not doubtful
+            and any("".join(row[column : column + 1]).lstrip("-").isdecimal() for _, row in data[:-1])
+        ):
+            raise ValueError(
+                f"{name}, line {dotted[0][0]}: the point in {dotted[0][1]!r} could mark decimals or thousands. "
+                "Give --decimal . or --decimal ,"
+            )
     if doubtful and separator != ";":
         raise ValueError(
             f"{name}, line {doubtful[0]}: the comma in {doubtful[1]!r} could mark decimals or thousands. "
@@ -157,10 +171,8 @@ def _find_header(name: str, above: list[Line], separator: str, kinds: list[str])
         if len(row) <= used[-1] or any(row[width:]) or re.fullmatch(r"[-=_+| \t,;]+|sep=.", line):
             continue
         row += [""] * (width - len(row))
-        if not is_comment(line) and number == above[-1][0] and len(used) > 1 and cells.kind(row[used[0]]) in _VALUES:
-            bad = [row[column] for column in used if cells.kind(row[column]) == "text"]
-            if bad:
-                raise ValueError(f"{name}, line {number}: {bad[0]!r} is not a number")
+        if number == above[-1][0] and not is_comment(line):
+            _refuse_damaged_data(f"{name}, line {number}", [row[column] for column in used], has_header=bool(plain))
         if len(used) == 1 or any(row[column] for column in used[1:]):  # or it is a title, padded with separators
             (commented if is_comment(line) else plain).append(row[:width])
 
@@ -169,6 +181,17 @@ def _find_header(name: str, above: list[Line], separator: str, kinds: list[str])
     if len(rows) > 1 and all(_UNIT.fullmatch(rows[-1][column]) for column in used):
         return rows[-2], rows[-1]
     return rows[-1] if rows else blank, blank
+
+
+def _refuse_damaged_data(place: str, row: list[str], has_header: bool) -> None:
+    """The row just above the data is a header, unless it looks like data with a bad cell."""
+    bad = [cell for cell in row if cells.kind(cell) == "text"]
+    numeric = cells.kind(row[0]) in _VALUES or any(re.search(r"\d[.,]\d", c) and cells.kind(c) == "number" for c in row)
+    mangled = any(
+        re.fullmatch(r"#[A-Z/0]+[!?]", cell) or (has_header and re.search(r"\d[.,]\d+\W?$", cell)) for cell in bad
+    )
+    if bad and (numeric or mangled):
+        raise ValueError(f"{place}: {bad[0]!r} is not a number")
 
 
 def _header_cells(line: str, separator: str, width: int) -> list[str]:

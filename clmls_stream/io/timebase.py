@@ -77,6 +77,9 @@ def sample_rate(source: str, name: str, unit: str, kind: str, times: Samples, li
     if scale is None and np.median(steps) >= 1 and (times == np.round(times)).all():
         return None  # whole numbers are as likely to be milliseconds or ticks as seconds
 
+    if scale is None and 2e4 < times[0] < 8e4 and np.median(steps) < 1e-3:
+        return None  # as likely to be a spreadsheet's days as seconds since midnight
+
     # Rounded times repeat or jump by their last digit; only a step beyond that is a gap.
     resolution = steps[steps > 0].min() if (steps == 0).mean() > 0.05 else 0
     usual = max(np.median(steps), resolution)

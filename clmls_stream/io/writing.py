@@ -17,7 +17,7 @@ from numpy.lib import format as npy
 
 from ..core.atomic import PathLike, replacing
 from ..core.checks import Samples
-from . import sigmf_files, wav
+from . import cells, sigmf_files, wav
 from .raw import SampleFormat, quantise
 from .reading import HEADERLESS, RAW_SUFFIXES, TABLES, is_pipe
 from .recording import Recording, warn
@@ -209,7 +209,7 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
     units, kept = [], None
     if isinstance(source, TableRecording) and source._kept:
         columns = source._kept + [source._columns[index] for index in output.picks]
-        lead = [source._layout.names[c] or ("time" if c in source._times else "index") for c in source._kept]
+        lead = [source._layout.names[c] or ("time" if c in source._times else f"column {c + 1}") for c in source._kept]
         names, units, kept = (
             lead + names,
             [source._layout.units[column] for column in columns],
@@ -224,18 +224,13 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
         table = csv.writer(file, delimiter="," if Path(path).suffix.lower() == ".csv" else "\t", lineterminator="\n")
         if not "".join(names + units).isascii():
             file.write("\ufeff")  # or Excel reads the names in its own code page
-        table.writerows([list(map(_as_text, row)) for row in (names, units) if any(row)])
+        table.writerows([list(map(cells.as_text, row)) for row in (names, units) if any(row)])
 
         def write(block: Samples) -> None:
             values = np.ascontiguousarray(block, complex).view(float) if output.is_complex else block
             table.writerows([*(next(kept) if kept else ()), *row] for row in values.tolist())
 
         yield write
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + name if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 
 @contextmanager

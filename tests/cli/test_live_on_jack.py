@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -155,3 +156,18 @@ def test_the_live_demos(rig, demo):
     out, err = program.communicate(timeout=30)
     assert program.returncode == 0, err
     assert float(out.split()[-2]) > 6
+
+
+def test_the_live_examples_in_the_docs(rig, tmp_path):
+    page = (ROOT / "docs/live.md").read_text(encoding="utf-8").replace("USB", "loop")
+    soundfile.write(tmp_path / "music.wav", noise(0, RATE // 2) / 10, RATE)
+    code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0].replace("duration=10", "duration=1")
+    commands = [
+        [*COMMAND, *line.split("#")[0].split()[1:], "--duration", "0.3"]
+        for line in page.splitlines()
+        if line.startswith("clmls-stream live")
+    ]
+    assert commands
+    for command in [[sys.executable, "-c", code], *commands]:
+        result = subprocess.run(command, env=rig.environment, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+        assert result.returncode == 0, result.stderr

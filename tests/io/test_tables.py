@@ -41,6 +41,7 @@ FORMS = {
     "thousands": table("\t").replace("1234.5", "1,234.5"),
     "continental thousands": table(";", ",").replace("1234,5", "1.234,5"),
     "real minus signs": table().replace("-", "−"),
+    "full-width digits": table().replace("1.5", "１．５"),
     "byte-order mark": table().encode("utf-8-sig"),
     "utf-16": table("\t").encode("utf-16"),
     "utf-16 unmarked": table().encode("utf-16-be"),
@@ -107,12 +108,15 @@ def test_one_column(read):
         (table().replace("-7", "-7,4"), "line 4: expected 3 column"),
         (table().replace("0.012", "0.001"), "line 5: the time does not run forward"),
         (table() + table(), "line 8"),
+        (table().replace("0.000", "#DIV/0!"), "line 2: '#DIV/0!'"),
+        ("ecg\nabout 0.5\n0.25\n0.75\n0.5\n", "line 2: 'about 0.5'"),
+        ("a\tb\n" + "576\t1.420\n-1.173\t12\n" * 6, "line 3.*decimals or thousands"),
         ("just some words\n", "no rows of numbers"),
         ("1," * 2000 + "1\n", "limit is 1024"),
         ("1" * (2 << 20), "line 1: longer than the limit"),
         (bytes(range(256)), "binary"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_doubt_is_an_error_that_names_the_line(read, content, message):
     with pytest.raises(ValueError, match=message):
@@ -130,14 +134,27 @@ def test_the_decimal_option_settles_doubt(read):
         (table()[:-4], "line 7.*truncated", 5),
         (table() + "End of data\n", "line 8.*footer", 6),
         (table().replace("0.125", ""), "line 3: a value is missing", 6),
+        (table(head="time,Lead I,Lead II,spare\n", rows=[[*row, ""] for row in ROWS]), "'spare' is empty", 6),
         (table().replace("0.020", "0.5"), "line 7: the time jumps", 6),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_damage_is_read_around_with_a_warning(read, content, message, rows):
     with pytest.warns(UserWarning, match=message):
         recording, values = read(content)
     assert (len(values), recording.samplerate) == (rows, 250)
+
+
+def test_a_first_value_that_is_missing_is_not_a_header(read):
+    with pytest.warns(UserWarning, match="missing"):
+        recording, values = read("ecg\nNaN\n0.5\n0.25\n0.75\n")
+    assert (recording.names, len(values)) == (["ecg"], 4)
+
+
+@pytest.mark.parametrize("times", [range(0, 24, 4), 45352.4 + np.arange(6) / 86400], ids=["ticks", "spreadsheet days"])
+def test_a_time_column_of_unknown_unit_gives_no_rate(read, times):
+    recording, values = read(table(rows=with_times(map(str, times))))
+    assert (recording.samplerate, values.shape) == (None, (6, 2))
 
 
 def test_names_in_another_code_page(read):

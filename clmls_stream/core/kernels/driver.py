@@ -25,9 +25,25 @@ from ..lanes import (
 from .folded import run_folded
 from .general import run_general
 from .grouped import run_grouped
-from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, GROUP, HELD_RATE, ORIGIN, WEIGHTS, ZERO, add_multiple, inner
+from .layout import (
+    BASIS,
+    CHECKPOINT,
+    CHUNK,
+    DENSE,
+    DIRECTION,
+    GROUP,
+    HELD_RATE,
+    ORIGIN,
+    SUBGRADIENT,
+    WEIGHTS,
+    ZERO,
+    add_multiple,
+    inner,
+)
+from .sparse import run_sparse
 
 MARGIN = 96  # unused elements at each end of the delay line, for vectors that overrun
+_PIECE = 1024  # input values copied at a time, so that they stay in the first-level cache
 SHORTEST_GROUPED = 16  # fewer samples do not repay dealing out the weights
 DIVERGED = 1e10  # residual power over the largest that the input could explain
 SOUND = 4.0  # the same ratio, up to which the weights are worth keeping
@@ -35,14 +51,14 @@ SOUND = 4.0  # the same ratio, up to which the weights are worth keeping
 
 @routine
 def _admit(s: Any, source: Samples, target: Samples) -> float:
-    """Copy `source`, with NaN, infinity and whatever would overflow as zero. Return its peak power."""
+    """Copy `source`, with NaN, infinity and whatever would overflow as zero. Return its peak power, to a factor of two."""
     lanes, huge = width(source), real_like(source, s.huge)
     whole = len(source) - len(source) % lanes
     peaks = probe = splat(source, 0)
     for i in range(0, whole, lanes):
         values = load(source, i)
-        peaks = larger(peaks, power(values))
-        probe += power(values)
+        peaks = larger(peaks, values * values)
+        probe += values * values
         store(target, i, values)
     peak = float_largest(peaks)
     if not float_total(probe) < huge:
@@ -130,7 +146,7 @@ def run(
     start, sound, s.alarmed = ZERO, True, False
 
     while start < len(d) and sound and not s.alarmed:
-        count = min(len(d) - start, CHUNK - s.samples % CHUNK)
+        count = min(len(d) - start, CHUNK - s.samples % CHUNK, max(1, _PIECE // channels))
         stop = start + count
         if s.head - count * channels < MARGIN:
             top = len(line) - MARGIN - size
@@ -138,7 +154,9 @@ def run(
             s.head = top
         arrivals = line[s.head - count * channels : s.head]
         x_peak = _admit(s, x[start * channels : stop * channels], arrivals)
-        _turn_round(arrivals, channels)
+        head = s.head - count * channels
+        if size > channels or channels == 1:
+            _turn_round(arrivals, channels)
         d_peak = _admit(s, d[start:stop], e[start:stop])
         s.scale = max(s.scale, d_peak + s.start_norm * size * x_peak)
 
@@ -150,13 +168,22 @@ def run(
                 run_folded(s, vectors, line, scratch, y, e, start, done, adapt)
             else:
                 run_grouped(s, vectors, line, scratch, y, e, start, done, adapt)
-        run_general(s, vectors, line, y, e, done, stop, adapt)
+        p, stride = s.head - channels, -channels
+        if size == channels > 1:  # one tap has no history, so its frames can stay in the order that they came
+            p, stride, head = head, channels, s.head
+        if adapt and s.penalty != DENSE:
+            run_sparse(s, vectors, line, p, stride, y, e, done, stop)
+        elif done < stop:
+            run_general(s, vectors, line, p, stride, y, e, done, stop, adapt)
+        s.head = head
         s.samples += count
 
         excess = 0.0 if cannot_diverge else power(e[stop - 1]) / (s.scale + s.tiny)
         sound = excess < DIVERGED and (not adapt or inner(w, w).real < s.huge)
         if not sound:
             _copy(vectors[CHECKPOINT], w)
+            for row in (DIRECTION, SUBGRADIENT):  # the next pass multiplies these by zero
+                vectors[row][:] = 0
         if s.samples % CHUNK == 0:
             s.alarmed = adapt and 0 < s.alarm < s.residual / CHUNK
             _end_chunk(s, vectors, adapt)

@@ -13,6 +13,7 @@ from ..lanes import (
     conj_product,
     float_total,
     load,
+    part_sum,
     power,
     product,
     put,
@@ -23,6 +24,7 @@ from ..lanes import (
     splat,
     store,
     total,
+    totals,
     width,
 )
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
@@ -117,18 +119,19 @@ def run_folded(
             scaled(at(line, base + i + 1 + taps), has_middle),
             scaled(at(line, base + i + taps), has_middle),
         )
-        g00, g11 = half * float_total(sums[2]) + power(m0), half * float_total(sums[4]) + power(m1)
-        g01 = scaled(total(sums[3]), half) + m0.conjugate() * m1
+        y0, y1, squares, crossed = totals(sums[0], sums[1], sums[2], sums[3])
+        g00, g11 = half * part_sum(squares) + power(m0), half * float_total(sums[4]) + power(m1)
+        g01 = scaled(crossed, half) + m0.conjugate() * m1
         energies += g00 + g11
         d0, d1 = at(e, n), at(e, n + 1)
 
         lagged = slide(lagged, line, base + i + 1, size, inside)
         level, gain, threshold = step_size(settings, h, level, power(d0), g00, lagged[0])
-        e0 = d0 - middle.conjugate() * m0 - total(sums[0])
+        e0 = d0 - middle.conjugate() * m0 - y0
         c0 = coefficient(e0, gain, threshold)
         lagged = slide(lagged, line, base + i, size, inside)
         level, gain, threshold = step_size(settings, h, level, power(d1), g11, lagged[0])
-        e1 = d1 - middle.conjugate() * m1 - total(sums[1]) - c0.conjugate() * g01
+        e1 = d1 - middle.conjugate() * m1 - y1 - c0.conjugate() * g01
         c1 = coefficient(e1, gain, threshold)
 
         middle += c0 * m0 + c1 * m1

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..checks import Samples
 from ..jit import inline, routine
-from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, width
+from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, totals, width
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
 from .layout import (
     BASIS,
@@ -135,7 +135,7 @@ def run_grouped(
         sums = slide(sums2, line, base + i, size, inside)
         g00, g11, g22, g33 = sums0[0], sums1[0], sums2[0], sums[0]  # gmn = u(m)ᴴPu(n)
         g01, g12, g23, g02, g13, g03 = sums1[1], sums2[1], sums[1], sums2[2], sums[2], sums[3]
-        y0, y1, y2, y3 = total(outputs[0]), total(outputs[1]), total(outputs[2]), total(outputs[3])
+        y0, y1, y2, y3 = totals(outputs[0], outputs[1], outputs[2], outputs[3])
         f0 = f1 = f2 = f3 = none
         for k in range(rank):
             j = k * SPAN + i

@@ -6,7 +6,21 @@ import numpy as np
 
 from ..checks import Samples
 from ..jit import inline, routine
-from ..lanes import conj_product, divided, load, power, product, real_like, scaled, splat, store, total, width
+from ..lanes import (
+    conj_product,
+    divided,
+    float_total,
+    load,
+    power,
+    product,
+    real_like,
+    reverse,
+    scaled,
+    splat,
+    store,
+    total,
+    width,
+)
 
 ZERO: Any = np.int64(0)  # a literal 0 would compile a second copy of the routine that it is passed to
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
@@ -42,7 +56,17 @@ SETTINGS = [
     ],
     *[
         (name, "f8")
-        for name in ("mu", "threshold", "threshold_share", "held_share", "budget", "slope", "radius", "alarm")
+        for name in (
+            "mu",
+            "threshold",
+            "threshold_share",
+            "held_share",
+            "budget",
+            "slope",
+            "origin_norm",
+            "radius",
+            "alarm",
+        )
     ],
     *[(name, "f8") for name in ("tiny", "huge")],
 ]
@@ -110,3 +134,34 @@ def project_rest(vectors: Samples, row: Samples) -> Any:
         add_multiple(row, -along, vectors[k])
         removed += power(along)
     return removed
+
+
+@routine
+def project_further(s: Any, vectors: Samples, line: Samples, p: int, whole: Any) -> Any:
+    """Apply symmetry, fixed taps and later dense constraints to the copy z of u. Returns (‖z‖², |fᴴu|²)."""
+    z, free, last = vectors[DIRECTION], vectors[FREE], s.size - width(line)
+    unadapted = power(inner(vectors[ORIGIN], z))
+    if s.mirror or s.pinned:
+        squares = splat(z, 0)
+        for j in range(0, len(z), width(z)):
+            u = load(z, j)
+            if s.mirror:
+                u = (u + reverse(load(line, p + last - j)) * s.mirror) * 0.5
+            u *= load(free, j)
+            squares += u * u
+            store(z, j, u)
+        whole = float_total(squares)
+    return whole - project_rest(vectors, z), unadapted
+
+
+@routine
+def confine(w: Samples, f: Samples, radius: Any) -> None:
+    """Pull w back to within `radius` of f."""
+    squares = splat(w, 0)
+    for j in range(0, len(w), width(w)):
+        away = load(w, j) - load(f, j)
+        squares += away * away
+    distance = np.sqrt(float_total(squares))
+    if distance > radius:
+        for j in range(0, len(w), width(w)):
+            store(w, j, load(f, j) + (load(w, j) - load(f, j)) * (radius / distance))
