@@ -49,7 +49,7 @@ def measure(kind: str, latency: float, seconds: int, busy: bool = False) -> bool
         heard = rig.play(np.column_stack([wanted + np.roll(noise, 50), noise]))[:, 0]
         xruns, result = rig.xruns, json.loads(program.communicate()[0])
     delay = jack_rig.delay_between(wanted[-2 * RATE :], heard[-2 * RATE :]) / RATE
-    row(kind + ", busy thread" * busy, latency or "", result["lost"], xruns, 1000 * delay, result["load"])
+    row(kind + ", busy thread" * busy, str(latency or ""), result["lost"], xruns, 1000 * delay, result["load"])
     return not result["lost"]
 
 

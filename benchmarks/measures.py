@@ -94,6 +94,8 @@ def late_talker(microphone: np.ndarray) -> np.ndarray:
 
 def talker_sdr(cancel: Cancel, microphone: np.ndarray, reference: np.ndarray) -> float:
     talker = late_talker(microphone)
+    headroom = min(1, 0.9 / abs(microphone + talker).max())  # the peers take 16-bit samples
+    talker, microphone = headroom * talker, headroom * microphone
     alone = cancel(talker, np.zeros_like(reference))
     return reduction(alone, cancel(microphone + talker, reference) - alone)
 
