@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/clmls-stream demo --force
 
 test: .venv/installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -17,7 +17,8 @@ parser.add_argument("--seconds", type=float, default=30)
 arguments = parser.parse_args()
 
 canceller = cs.Canceller(48000)
-canceller.process(np.zeros(48000), np.zeros(48000))  # load the kernels before the device starts
+canceller.process(*np.random.default_rng().standard_normal((2, 48000)))  # load the kernels before the device starts
+canceller.reset()
 
 
 def callback(heard: np.ndarray, played: np.ndarray, *_: object) -> None:

@@ -87,9 +87,7 @@ def experiment_2(mean: Callable[..., np.ndarray]) -> Figure:
                 (line,) = axes.plot(theory, linewidth=1, label=f"μ = {mu}, σ² = {variance}")
                 axes.plot(np.arange(0, steps, steps // 100), db(curve), ".", color=line.get_color(), markersize=4)
         gap = np.mean(abs(db(curve) - theory[:: steps // 100]))
-        print(
-            f"2: μ = {mu}, σ² = {variance} ends at {db(curve[-25:].mean()):.1f} dB; theory is off by {gap:.2f} dB on average"
-        )
+        print(f"2: μ = {mu}, σ² = {variance} ends at {db(curve[-25:].mean()):.1f} dB; mean gap to theory {gap:.2f} dB")
     for name, axes in panels.items():
         axes.set(
             title=f"Experiment 2: three {name}. Lines are theory, dots simulation", xlabel="samples", ylabel="MSD (dB)"
@@ -124,7 +122,7 @@ def sparse_trial(rng: np.random.Generator) -> np.ndarray:
 
 
 def experiment_3(mean: Callable[..., np.ndarray]) -> Figure:
-    """Each trial draws its own system. Decibels are averaged, or the few where the reweighted filter sticks would be all."""
+    """Each trial draws its own system. Decibels are averaged: in power, a few stuck trials would swamp the rest."""
     curves = mean(lambda rng: db(sparse_trial(rng)))
 
     figure = Figure((12, 5), layout="constrained")

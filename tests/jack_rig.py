@@ -4,17 +4,20 @@ PortAudio lists JACK clients as devices, so a program under test opens "loop" as
 """
 
 import ctypes.util
+import fcntl
 import importlib.util
 import os
 import shutil
-import signal
 import subprocess
+import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 
 RATE = 48000
+NAME = "clmls-test"  # always the same: JACK frees a dead server's slot, one of eight, only when its name returns
 
 
 def missing():
@@ -35,17 +38,17 @@ def wait_for(condition, what, seconds=60):
 
 
 class Rig:
-    def __init__(self, server, name):
+    def __init__(self, server):
         import jack
 
         self.server, self.programs = server, []
-        self.environment = os.environ | {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1"}
+        self.environment = os.environ | {"JACK_DEFAULT_SERVER": NAME, "JACK_NO_START_SERVER": "1"}
         jack.set_error_function(lambda _: None)
         jack.set_info_function(lambda _: None)
 
         def connected():
             try:
-                self.client = jack.Client("loop", no_start_server=True, servername=name)
+                self.client = jack.Client("loop", no_start_server=True, servername=NAME)
             except jack.JackError:
                 return False
             return True
@@ -92,32 +95,40 @@ class Rig:
         wait_for(lambda: self._position >= len(self._reel[0]), "playback", 60 + len(self._reel[0]) / RATE)
 
 
-@contextmanager
-def jack_rig(sync=True, period=512):
-    # JACK registers only eight names, and frees a dead server's slot only when its name comes up again.
-    name = "clmls-" + os.environ.get("PYTEST_XDIST_WORKER", "main")
+def _start_server(sync, period):
     mode = ["--sync", "--timeout", "2000"] if sync else []
-    server = subprocess.Popen(
-        ["jackd", "--name", name, "--realtime", *mode, "-d", "dummy", "--rate", str(RATE), "--period", str(period)],
+    return subprocess.Popen(
+        ["jackd", "--name", NAME, "--realtime", *mode, "-d", "dummy", "--rate", str(RATE), "--period", str(period)],
         env=os.environ | {"JACK_NO_AUDIO_RESERVATION": "1"},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
-    rig = None
+
+
+def _stop_server(server):
+    server.terminate()
     try:
-        rig = Rig(server, name)
-        yield rig
-    finally:
-        for program in rig.programs if rig else ():
-            program.kill()
-            program.communicate()
-        if rig:
-            rig.client.close()
-        server.send_signal(signal.SIGTERM)
+        server.wait(2)
+    except subprocess.TimeoutExpired:
+        server.kill()
+        server.wait()
+
+
+@contextmanager
+def jack_rig(sync=True, period=512):
+    # Servers share one registry and can upset each other, so only one runs at a time on this machine.
+    with open(Path(tempfile.gettempdir()) / f"{NAME}-{os.getuid()}.lock", "w") as lock, ExitStack() as stack:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        server = _start_server(sync, period)
+        stack.callback(_stop_server, server)
+        rig = Rig(server)
+        stack.callback(rig.client.close)
         try:
-            server.wait(5)
-        except subprocess.TimeoutExpired:
-            server.kill()
+            yield rig
+        finally:
+            for program in rig.programs:
+                program.kill()
+                program.communicate()
 
 
 def delay_between(sent, heard):

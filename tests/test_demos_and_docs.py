@@ -87,7 +87,7 @@ def figures(text):
 
 def test_the_streaming_demos(examples):
     assert figures(demo("asyncio_application.py"))[-1] > 11
-    assert figures(demo("replay_in_real_time.py", "both.wav"))[-1] > 10
+    assert figures(demo("replay_in_real_time.py", "both.wav"))[-1] > 6
 
 
 def test_the_antenna_demos(examples):

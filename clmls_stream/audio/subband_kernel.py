@@ -18,10 +18,12 @@ from ..core.lanes import (
     at,
     float_total,
     flush_subnormals,
+    if_negative,
     larger,
     load,
     put,
     restore_mode,
+    root,
     smaller,
     splat,
     store,
@@ -38,7 +40,8 @@ FAST, SLOW = 0, 7 * LANES
 D_RE, D_IM, LEVEL, BLEND, BLEND_TOP, BLEND_BOTTOM, TRUST_TOP, TRUST_BOTTOM, OMEGA, OUT_RE, OUT_IM = range(
     14 * LANES, 25 * LANES, LANES
 )
-GROUP = 25 * LANES
+TONE_RE, TONE_IM, SPIN_RE, SPIN_IM, TONALITY = range(25 * LANES, 30 * LANES, LANES)
+GROUP = 30 * LANES
 
 RUNNING = np.dtype(
     [
@@ -57,6 +60,7 @@ _BLEND_RATE, _BLEND_PUSH, _BLEND_POOLING = 0.01, 8.0, 8.0
 _SHARE_EVERY, _TO_SLOW, _TO_FAST = 8, 0.05, 0.008
 _TRUST_RATE, _TRUST_PUSH, _TRUST_POOLING = 0.04, 1.5, 0.25
 _LAG_GAIN, _DRIFT_GAIN, _LARGEST_DRIFT = 0.02, 2.5e-4, 1e-3
+_TONE_RATE, _SPIN_RATE, _TONALITY_RATE, _TONAL = 0.1, 0.05, 0.01, 0.5
 _TINY = 1e-32
 
 
@@ -154,16 +158,39 @@ def _share(v: Samples, taps: Samples, shrink: float) -> None:
 
 
 @inline
-def _plan_step(v: Samples, block: int, level: Any, rate: float, caution: float, shrink: float, learn: float) -> Any:
-    """Set one filter's next step, and return its error and that error's power."""
+def _error(v: Samples, block: int) -> Any:
     e_re, e_im = load(v, D_RE) - load(v, block + Y_RE), load(v, D_IM) - load(v, block + Y_IM)
-    size = e_re * e_re + e_im * e_im
+    return e_re, e_im, e_re * e_re + e_im * e_im
+
+
+@inline
+def _less_tone(v: Samples, error: Any) -> Any:
+    """Take a steady tone out of the error. Counted as noise, a wanted tone would stop its band from learning."""
+    e_re, e_im, size = error
+    tone_re, tone_im, spin_re, spin_im = load(v, TONE_RE), load(v, TONE_IM), load(v, SPIN_RE), load(v, SPIN_IM)
+    unit = 1 / root(spin_re * spin_re + spin_im * spin_im + _TINY)
+    next_re, next_im = (tone_re * spin_re - tone_im * spin_im) * unit, (tone_re * spin_im + tone_im * spin_re) * unit
+    rest_re, rest_im = e_re - next_re, e_im - next_im
+    rest = rest_re * rest_re + rest_im * rest_im
+    store(v, TONE_RE, next_re + rest_re * _TONE_RATE)
+    store(v, TONE_IM, next_im + rest_im * _TONE_RATE)
+    weight = 1 / (size + tone_re * tone_re + tone_im * tone_im + _TINY)
+    _follow(v, SPIN_RE, weight * (e_re * tone_re + e_im * tone_im), _SPIN_RATE)
+    _follow(v, SPIN_IM, weight * (e_im * tone_re - e_re * tone_im), _SPIN_RATE)
+    plain = _TONAL - _follow(v, TONALITY, (size - rest) / (size + rest + _TINY), _TONALITY_RATE)
+    return if_negative(plain, rest_re, e_re), if_negative(plain, rest_im, e_im), if_negative(plain, rest, size)
+
+
+@inline
+def _plan_step(
+    v: Samples, block: int, error: Any, level: Any, rate: float, caution: float, shrink: float, learn: float
+) -> None:
+    e_re, e_im, size = error
     noise = _follow(v, block + NOISE, size, rate)
     k = size / (size + level * (1 / _ALPHA) + _TINY) * learn / (load(v, block + SPREAD) + noise * caution + _TINY)
     store(v, block + STEP_RE, k * e_re)
     store(v, block + STEP_IM, k * e_im)
     store(v, block + STEP_P, k * shrink)
-    return e_re, e_im, size
 
 
 @routine
@@ -188,8 +215,10 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
         d_re, d_im = load(v, D_RE), load(v, D_IM)
         d_size = d_re * d_re + d_im * d_im
         level = _follow(v, LEVEL, d_size, 0.004)
-        f_re, f_im, f_size = _plan_step(v, FAST, level, _FAST_NOISE_RATE, _FAST_CAUTION, _FAST_SHRINK, learn)
-        s_re, s_im, s_size = _plan_step(v, SLOW, level, _SLOW_NOISE_RATE, _SLOW_CAUTION, _SLOW_SHRINK, learn)
+        (f_re, f_im, f_size), (s_re, s_im, s_size) = fast, slow = _error(v, FAST), _error(v, SLOW)
+        toneless = _less_tone(v, slow)
+        _plan_step(v, FAST, fast, level, _FAST_NOISE_RATE, _FAST_CAUTION, _FAST_SHRINK, learn)
+        _plan_step(v, SLOW, toneless, level, _SLOW_NOISE_RATE, _SLOW_CAUTION, _SLOW_SHRINK, learn)
 
         # Least squares, with each cell weighted down by its own power so that a talker cannot swamp it.
         best = (load(v, BLEND_TOP) + blend_top) / (load(v, BLEND_BOTTOM) + blend_bottom + _TINY)
@@ -224,7 +253,7 @@ def _combine(s: Any, groups: Samples, bands: int, heard: float, learn: float) ->
         omega, slow_size = load(v, OMEGA), slow_re * slow_re + slow_im * slow_im
         weight = omega / (load(v, SLOW + NOISE) + slow_size * 0.06 + _TINY)
         turn, evidence = (
-            turn + weight * (s_re * slow_im - s_im * slow_re),
+            turn + weight * (toneless[0] * slow_im - toneless[1] * slow_re),
             evidence + weight * omega * slow_size,
         )
 

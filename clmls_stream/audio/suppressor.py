@@ -11,20 +11,14 @@ _FLOOR = 0.01  # the most that it attenuates is 40 dB
 _LEAK_QUANTILE, _LEAK_STEP = 0.4, 0.05
 _MARGIN, _GATE_MARGIN = 2.0, 6.0  # on the expected residual echo
 _OPEN_BELOW, _SHUT_ABOVE = 0.3, 0.6  # the share of the residual that echo explains
+_STEADY = 0.12  # a band whose power wobbles less than this holds a wanted tone; noise gives about 0.3
 _RUMBLE_BANDS = 3  # room noise below 190 Hz would hold the gate open
 
 
 @kernel
-def _suppress(
-    echoes: Samples,
-    residuals: Samples,
-    floors: Samples,
-    leaks: Samples,
-    gate: Samples,
-    spectra: Samples,
-    removed: Samples,
-) -> None:
+def _suppress(memory: Samples, gate: Samples, spectra: Samples, removed: Samples) -> None:
     """`removed` holds the echo estimate on entry, and all that is to be taken from the primary on exit."""
+    leaks, echoes, residuals, means, wobbles = memory[0], memory[1], memory[2], memory[3], memory[4]
     mode = flush_subnormals()
     bands = len(leaks)
     for frame in range(len(removed)):
@@ -33,14 +27,15 @@ def _suppress(
         for b in range(bands):
             echoes[b] = max(power(estimate[b]), 0.9 * echoes[b])
             residuals[b] += 0.4 * (power(primary[b] - estimate[b]) - residuals[b])
-            floors[b] = min(residuals[b], max(1.005 * floors[b], 1e-3 * residuals[b]))
+            means[b] += 0.05 * (residuals[b] - means[b])
+            wobbles[b] += 0.02 * (abs(residuals[b] - means[b]) / (residuals[b] + means[b] + 1e-300) - wobbles[b])
             splatter += 0.05 * echoes[b] / bands
         heard, explained = 1e-300, 0.0
         for b in range(bands):
             echo = echoes[b] + splatter
             # A low quantile of residual over echo is the leak, because a talker only ever raises that ratio.
             if 2 * echo > residuals[b] > 0:
-                is_tone = floors[b] > 0.5 * residuals[b]  # it never dips, so it is not leak
+                is_tone = wobbles[b] < _STEADY
                 change = _LEAK_QUANTILE - (is_tone or residuals[b] <= leaks[b] * echo)
                 leaks[b] = min(1.0, max(1e-5, leaks[b] * (1 + _LEAK_STEP * change)))
             if b >= _RUMBLE_BANDS:
@@ -56,22 +51,16 @@ def _suppress(
 
 class Suppressor:
     def __init__(self, bands: int, spared: list[int]) -> None:
-        self._state = {
-            "echoes": np.zeros(bands),
-            "residuals": np.zeros(bands),
-            "floors": np.zeros(bands),
-            "leaks": np.full(bands, 0.03),
-            "gate": np.ones(1),
-        }
+        self._memory, self._gate = np.zeros((5, bands)), np.ones(1)
+        self._memory[0] = 0.03
         self._spared = spared
 
     def state(self) -> State:
-        return self._state
+        return {"memory": self._memory, "gate": self._gate}
 
     def apply(self, spectra: Samples, removed: Samples) -> None:
         linear = removed[:, self._spared]
-        state = self._state
-        _suppress(state["echoes"], state["residuals"], state["floors"], state["leaks"], state["gate"], spectra, removed)
+        _suppress(self._memory, self._gate, spectra, removed)
         removed[:, self._spared] = linear
 
 

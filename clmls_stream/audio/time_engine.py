@@ -134,10 +134,7 @@ class TimeEngine:
         self._learner._regressor[:] = self._whitened(history).T[::-1].ravel()
 
     def _fit_whitener(self) -> None:
-        recent = self._aligned(self._past.shape[1], 32 * self.hop)
-        recent = (recent - recent.mean(axis=1, keepdims=True)) * np.hanning(recent.shape[1]) + recent.mean(
-            axis=1, keepdims=True
-        )
+        recent = self._aligned(self._past.shape[1], 32 * self.hop) * np.hanning(32 * self.hop)
         lagged = sliding_window_view(np.pad(recent, ((0, 0), (0, _ORDER))), _ORDER + 1, axis=1)
         self._correlation += 0.2 * (np.einsum("rn,rnk->k", recent, lagged) - self._correlation)
         if self._correlation[0] > 1e-100:
@@ -159,8 +156,8 @@ class TimeEngine:
         adapt = adapt and heard > 0
         step = 0.0
         if adapt:
-            weights, regressor = learner._live_weights, learner._regressor
-            played = (regressor @ regressor + np.vdot(references, references)) / (len(weights) + references.size)
+            weights, regressor = learner._live_weights, learner._history
+            played = (regressor @ regressor + np.vdot(references, references)) / (len(regressor) + references.size)
             s["doubt"] *= path_gain.follow_gain(self._track, heard, played, 2.0, 1.0)
             s["heard"] += 0.2 * (heard - s["heard"])
             s["error"] += 0.2 * (error - s["error"])

@@ -182,6 +182,11 @@ class _Filter(Processor):
         return self._line[head : head + self._size]
 
     @property
+    def _history(self) -> Samples:
+        """The part of the regressor that the next sample will still use."""
+        return self._regressor[: self._size - self._channels]
+
+    @property
     def constraints(self) -> Constraints | None:
         """The linear constraints. Assigning others projects the weights onto them."""
         return self._constraints
@@ -235,7 +240,7 @@ class _Filter(Processor):
         return fields(self._record, [name for name, _ in layout.RUNNING]) | {
             "weights": self._live_weights,
             "checkpoint": self._vectors[layout.CHECKPOINT, : self._size],
-            "regressor": self._regressor[: self._size - self._channels],  # the oldest frame is never used again
+            "regressor": self._history,
         }
 
 

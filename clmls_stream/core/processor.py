@@ -50,7 +50,7 @@ class Processor(ABC):
     def _warm_up(self, channels: int) -> None:
         """Compile or load every kernel now, on a copy, so that a live stream never waits for one."""
         twin = copy.deepcopy(self)
-        twin._process_frames(np.zeros((self._warm_up_frames, channels)))
+        twin._process_frames(np.random.default_rng(0).standard_normal((self._warm_up_frames, channels)))
 
     def _remember_construction(self) -> None:
         self._initial = self._settings()

@@ -14,7 +14,6 @@ from .raw import SampleFormat
 
 MAGICS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
 LARGEST_RIFF = 0xFFFFFFFF
-_UNKNOWN_FROM = 0x7FFF0000  # tools that cannot seek write a size near 2³¹ or 2³², or zero
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 
@@ -66,7 +65,12 @@ def read_header(name: str, file: Any, start: bytes) -> Header:
         samples = SampleFormat("f", width, order=order)
     if long_size is not None and size == LARGEST_RIFF:
         return Header(samples, channels, samplerate, bits, long_size, not 0 < long_size < 1 << 62, bytes(seen))
-    return Header(samples, channels, samplerate, bits, size, not 0 < size < _UNKNOWN_FROM, bytes(seen))
+    return Header(samples, channels, samplerate, bits, size, _is_placeholder(size), bytes(seen))
+
+
+def _is_placeholder(size: int) -> bool:
+    """Tools that cannot seek write zero, or a size near 2³¹ or 2³²."""
+    return size == 0 or abs(size - (1 << 31)) < 1 << 16 or size > (1 << 32) - (1 << 16)
 
 
 def justified(samples: SampleFormat, bits: int, data: bytes) -> SampleFormat:

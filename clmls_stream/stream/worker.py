@@ -59,6 +59,9 @@ class Stream:
         tail: int | None = None,
     ) -> None:
         self._process: Callable[[Samples], ArrayLike]
+        owner = getattr(process, "__self__", None)
+        if isinstance(owner, Processor) and process == getattr(owner, "process", None):
+            process, tail = owner, tail or 0  # it may take its channels as two arguments
         if isinstance(process, Processor):
             self._process, tail = process._process_frames, process.latency if tail is None else tail
         elif callable(process):

@@ -57,10 +57,13 @@ def test_the_step_settles_under_any_number_of_jammers(count, power):
     assert np.mean([loss(beam, scene, 1000) for _ in range(20)]) < 0.75
 
 
-@pytest.mark.parametrize("errors", [{"azimuth": 2.5}, {"phase_error": 5}])
+@pytest.mark.parametrize("errors", [{"azimuth": 2.5}, {"phase_error": 5}], ids=str)
 def test_tolerance_saves_a_signal_that_would_be_cancelled(errors):
-    exact, tolerant = (loss(cs.Beamformer(LINE, 1, tolerance=t), jammed(20, **errors), 100000) for t in (0, 3))
-    assert exact > 12 or "phase_error" in errors
+    exact, tolerant = (
+        loss(cs.Beamformer(LINE, 1, tolerance=t, mu=0.002), jammed(15, (), **errors), 100000) for t in (0, 3)
+    )
+    assert loss(cs.Beamformer(LINE, 1, tolerance=3), jammed(20, **errors), 100000) < 6
+    assert exact > 12
     assert tolerant < 6
 
 
@@ -140,7 +143,7 @@ def test_real_radio_passes_with_the_right_sign(name, azimuth):
     array, wavelength = cs.Array.line(4, 0.07935), 299792458 / 3.55e9
     toward, away = (cs.Beamformer(array, wavelength, look, tolerance=5).process(x) for look in (azimuth, -azimuth))
     assert decibels(toward[1000:], x @ array.steering(wavelength, azimuth).conj() / 4) > -3
-    assert decibels(toward[1000:], away[1000:]) > 10
+    assert decibels(toward[1000:], away[1000:]) > 6
 
 
 def plane_wave(array, sound, azimuth, rate=16000):

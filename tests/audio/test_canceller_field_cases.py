@@ -199,3 +199,9 @@ def test_a_steady_wanted_tone_survives(suppress):
     output = ours(suppress=suppress)(through(x, room(1, 3)) + wanted, x)
     assert amplitude_at(output[LATE], 1000, RATE) == pytest.approx(0.03, rel=0.06)
     assert removed(x, output - wanted) > 25
+
+
+def test_a_loud_wanted_tone_does_not_stop_its_band_from_learning():
+    x, wanted = noise(0, 8 * RATE) / 10, tone(1000, 8 * RATE, RATE, 0.3)
+    echo = through(x, [0.5, -0.3, 0.2])
+    assert removed(echo, ours()(echo + wanted, x) - wanted, slice(-RATE, -1000)) > 27

@@ -52,6 +52,13 @@ def test_one_thread_can_write_and_read_complex_snapshots():
     np.testing.assert_allclose(np.concatenate(parts), cs.Beamformer(LINE, 0.1).process(x), atol=1e-9)
 
 
+def test_a_method_that_takes_two_signals_gets_its_channels_split():
+    frames = echo(500)
+    with cs.Stream(cs.CLMLS(16).process, 2) as stream:
+        stream.write(frames)
+    np.testing.assert_allclose(stream.read(), cs.CLMLS(16).process(frames[:, 1], frames[:, 0]).residual)
+
+
 def test_closing_with_both_rings_full_keeps_everything():
     with cs.Stream(lambda block: block, 1, capacity=10) as stream:
         stream.write(np.arange(20))

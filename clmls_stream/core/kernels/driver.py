@@ -51,7 +51,7 @@ SOUND = 4.0  # the same ratio, up to which the weights are worth keeping
 
 @routine
 def _admit(s: Any, source: Samples, target: Samples) -> float:
-    """Copy `source`, with NaN, infinity and whatever would overflow as zero. Return its peak power, to a factor of two."""
+    """Copy `source`, with NaN, infinity and whatever would overflow as zero. Return about its peak power."""
     lanes, huge = width(source), real_like(source, s.huge)
     whole = len(source) - len(source) % lanes
     peaks = probe = splat(source, 0)
