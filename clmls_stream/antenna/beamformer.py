@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -22,7 +23,7 @@ from .step import LONGEST_INTERVAL, StepControl, covariance
 
 @dataclass(frozen=True)
 class BeamStats:
-    """Snapshots processed, values read as zero, and elements (from 0) that are 30 dB below the rest."""
+    """Snapshots processed, values read as zero, and elements (from 0) that are 30 dB below the rest, and so left out."""
 
     samples: int
     nonfinite: int
@@ -67,7 +68,7 @@ class Beamformer(Processor):
         checks.choice("cost", cost, ("logarithmic", "square"))
         self._cost = cost
         dtype = checks.sample_type(complex if dtype is None else dtype, ("complex64", "complex128"))
-        self._look = check_direction(azimuth, elevation)
+        self._look, self._dead = check_direction(azimuth, elevation), np.zeros(len(array), np.int64)
         constraints, radius = self._constraints_for(self._look)
         kind = CLMS if cost == "square" else CLMLS
         self._filter = kind(1, constraints, channels=len(array), sparsity=sparsity, dtype=dtype)
@@ -95,6 +96,8 @@ class Beamformer(Processor):
             self._keep(part[:done])
             start += done
             if adapt and (control.count(done) or lms._scalars["alarmed"]):
+                if control.noise_is_due or lms._scalars["alarmed"]:
+                    self._leave_out(dead_channels(self._snapshots()))
                 control.review(self._snapshots(), lms._live_weights, lms._geometry)
                 lms._hold_levels_early()
         return output
@@ -179,10 +182,27 @@ class Beamformer(Processor):
     @property
     def stats(self) -> BeamStats:
         counts = self._filter.stats
-        return BeamStats(counts.samples, counts.nonfinite, dead_channels((abs(self._snapshots()) ** 2).sum(axis=0)))
+        return BeamStats(counts.samples, counts.nonfinite, dead_channels(self._snapshots()))
 
     def _constraints_for(self, look: Direction) -> tuple[Constraints, float]:
-        return look_constraints(self._array, self._wavelength, look, self._nulls, self._tolerance, self._extra)
+        extra = self._extra
+        if self._dead.any():
+            off = Constraints.fixed(len(self._dead), dict.fromkeys(np.flatnonzero(self._dead).tolist(), 0))
+            with suppress(ValueError):  # the rest may be too few for the constraints, which come first
+                both = off if extra is None else off & extra
+                return look_constraints(self._array, self._wavelength, look, self._nulls, self._tolerance, both)
+        return look_constraints(self._array, self._wavelength, look, self._nulls, self._tolerance, extra)
+
+    def _leave_out(self, dead: tuple[int, ...]) -> None:
+        """Left in, a dead element would be given all the gain, since that makes the quietest output."""
+        if dead != tuple(np.flatnonzero(self._dead)):
+            self._dead[:] = np.isin(np.arange(len(self._dead)), dead)
+            self.steer(*self._look)
+
+    def _restore(self, state: State) -> None:
+        super()._restore(state)
+        self._filter.constraints, self._filter._scalars["radius"] = self._constraints_for(self._look)
+        super()._restore(state)  # again, as the constraints have just moved the weights by a rounding error
 
     def _keep(self, frames: Samples) -> None:
         size = len(self._recent)
@@ -214,5 +234,7 @@ class Beamformer(Processor):
         snapshots = self._snapshots()
         self._recent[: len(snapshots)] = snapshots  # saved state is finite
         return (
-            {"recent": self._recent} | nested("step", self._control.state()) | nested("filter", self._filter._state())
+            {"recent": self._recent, "dead": self._dead}
+            | nested("step", self._control.state())
+            | nested("filter", self._filter._state())
         )

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Samples
 
+DEAD = 1e-3  # an element's power, over a typical one's
+
 
 def unit_vector(azimuth: ArrayLike, elevation: ArrayLike) -> Samples:
     """The direction (…, 3) that a wave comes from."""
@@ -107,6 +109,7 @@ def check_array(array: object) -> Array:
     return array
 
 
-def dead_channels(powers: Samples) -> tuple[int, ...]:
+def dead_channels(snapshots: Samples) -> tuple[int, ...]:
     """Channels 30 dB or more below the typical live one."""
-    return tuple(int(index) for index in np.flatnonzero(powers < 1e-3 * np.quantile(powers, 0.75)))
+    powers = (abs(snapshots) ** 2).sum(axis=0)
+    return tuple(int(index) for index in np.flatnonzero(powers < DEAD * np.quantile(powers, 0.75)))

@@ -39,7 +39,7 @@ def covariance(snapshots: Samples) -> Samples:
 
 def _noise_floor(snapshots: Samples) -> float:
     """The noise power at one element: the median of the covariance's lowest eigenvalues, dead elements aside."""
-    live = np.delete(snapshots, dead_channels((abs(snapshots) ** 2).sum(axis=0)), axis=1)
+    live = np.delete(snapshots, dead_channels(snapshots), axis=1)
     values = np.linalg.eigvalsh(covariance(live))
     values = values[values > 1e-12 * values[-1]]
     return float(np.median(values[values < 4 * values[0]]))
@@ -74,6 +74,10 @@ class StepControl:
     def until_review(self) -> int:
         return min(LONGEST_INTERVAL, max(1, int(self._scalars["due"] - self._scalars["seen"])))
 
+    @property
+    def noise_is_due(self) -> bool:
+        return bool(self._scalars["seen"] >= self._scalars["noise_due"])
+
     def count(self, snapshots: int) -> bool:
         """Note some snapshots, and say whether a review is due."""
         self._scalars["seen"] += snapshots
@@ -86,7 +90,7 @@ class StepControl:
         if not 0 < power < np.inf:  # silence: start afresh when something comes
             self._restart()
             return
-        if seen >= s["noise_due"]:
+        if self.noise_is_due:
             s["noise_floor"], s["noise_due"] = _noise_floor(snapshots), seen + min(8 * seen, _NOISE_INTERVAL)
 
         # The share of the output that one ideal step down the gradient would remove is jammer, not signal.

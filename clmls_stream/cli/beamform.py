@@ -153,7 +153,7 @@ def beamform(
 
         stats = beam.stats
         dead = [picks[index] + 1 for index in stats.dead_channels]
-        lines += [f"Dead channel(s): {', '.join(map(str, dead))}. Leave them out with --channel"] * bool(dead)
+        lines += [f"Dead channel(s), left out of the beam: {', '.join(map(str, dead))}"] * bool(dead)
         facts |= {
             "output": output,
             "azimuth": beam._look[0],

@@ -1,12 +1,12 @@
 """Replay blocks of real samples through a processor into a file, measuring as it goes."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..antenna.wideband import WidebandBeamformer
 from ..audio.meter import decibels
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.processor import Processor
@@ -23,12 +23,11 @@ class Result:
     frames: int
     seconds: float
     reduction_db: float
-    speed: float  # times real time
 
     def headline(self, output: str | None) -> str:
         target = {None: "Processed", "-": "Wrote"}.get(output, f"Wrote {output}:")
-        change = f"{self.reduction_db:.1f} dB quieter overall"
-        return f"{target} {self.seconds:.1f} s, {change} ({self.speed:.0f} × real time)"
+        change = f"{abs(self.reduction_db):.1f} dB {'louder' if self.reduction_db <= -0.05 else 'quieter'} overall"
+        return f"{target} {self.seconds:.1f} s, {change}"
 
 
 def check_real(recording: Recording) -> None:
@@ -46,13 +45,15 @@ def play_back(
     draw: Callable[[CancellationSheet], Any],
     save: str | None,
 ) -> Result:
-    """The output's channels stand for the first channels of each block."""
+    """The output is compared with the first channels of each block, or a beam with the mean of them all."""
     rate, width = source._known_rate(), output.channels
     sheet = CancellationSheet(rate)
-    frames, sums, squares, started = 0, np.zeros((2, width)), np.zeros((2, width)), time.perf_counter()
+    frames, sums, squares = 0, np.zeros((2, width)), np.zeros((2, width))
     with open_output(path, output) as write, progress(source.frames, "processing") as advance:
         for given, cleaned in replay(processor, blocks):
             write(cleaned)
+            if isinstance(processor, WidebandBeamformer):
+                given = given.mean(axis=1, keepdims=True)
             both = zero_nonfinite(np.stack([given[:, :width], cleaned.reshape(-1, width)]), LARGEST_SOUND)[0]
             frames, sums, squares = (
                 frames + len(given),
@@ -62,13 +63,12 @@ def play_back(
             if plot:
                 sheet.add(*both[:, :, 0])
             advance(len(given))
-    speed = frames / rate / (time.perf_counter() - started)
     if plot:
         save_picture(draw(sheet), plot)
     if save:
         processor.save(save)
     before, after = np.maximum(squares - sums**2 / frames, 0).sum(axis=1)  # an offset is not loudness
-    return Result(frames, frames / rate, decibels(before, after), speed)
+    return Result(frames, frames / rate, decibels(before, after))
 
 
 def bad_samples(count: int) -> list[str]:

@@ -217,6 +217,8 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
         )
     elif output.samplerate and not isinstance(source, TableRecording):
         names, kept = ["time (s)", *names], ([f"{n / output.samplerate:.12g}"] for n in range(1 << 62))
+    if isinstance(source, TableRecording) and not any(source._layout.names):
+        names = []  # no header in, no header out
     if output.is_complex:
         names[-1:] = ["real", "imaginary"]
 

@@ -116,6 +116,15 @@ def test_dead_and_duplicated_channels_do_no_harm():
     assert beam.stats.dead_channels == (3,)
 
 
+@pytest.mark.parametrize("from_snapshot", [0, 20000])
+def test_a_dead_element_does_not_cost_the_wanted_signal(from_snapshot):
+    x, beam = jammed(10, (30,)).read(60000), cs.Beamformer(LINE, 1)
+    x[from_snapshot:, 5] = 0
+    assert decibels(beam.process(x)[-2000:]) == pytest.approx(10, abs=0.2)
+    assert beam.weights[5] == 0
+    np.testing.assert_array_equal(copy.copy(beam).process(x[-3000:]), beam.process(x[-3000:]))
+
+
 @pytest.mark.parametrize("budget", [cs.L1(0.2), cs.L1(1.1), cs.ReweightedL1(4)])
 def test_a_budget_keeps_the_look_gain(budget):
     beam = cs.Beamformer(LINE, 1, sparsity=budget)

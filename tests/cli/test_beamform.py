@@ -50,7 +50,7 @@ def test_the_built_in_scene_and_one_from_options(cli):
 
 
 def test_a_simulated_recording_is_valid_sigmf_and_replays_as_the_scene(cli, simulated):
-    recording = sigmf.fromfile("scene.sigmf-meta")
+    recording = sigmf.sigmffile.fromfile("scene.sigmf-meta")
     recording.validate()
     np.testing.assert_array_equal(recording.read_samples(), simulated[0])
     assert simulated[1]["annotations"][0]["spatial:signal_bearing"]["azimuth"] == -20  # clockwise
@@ -137,7 +137,9 @@ def test_what_is_missing_or_wrong_is_named(cli, simulated):
 def test_sound_goes_to_the_wideband_beamformer(cli):
     wanted = noise(0, 20000) / 10
     soundfile.write("array.wav", np.column_stack([wanted * 0, wanted, wanted, wanted]), 16000, "FLOAT")
-    assert cli("beamform", "array.wav", "--array", "line:4:0.05", "--json").json["dead_channels"] == [1]
+    output, summary = beam(cli, "array.wav", "--array", "line:4:0.05")
+    assert summary["dead_channels"] == [1]
+    np.testing.assert_allclose(output, wanted, atol=1e-5)
     output = beam(cli, "array.wav", "--array", "line:4:0.05", "--channel", "2-4", "--save", "beam.npz")[0]
     np.testing.assert_allclose(output, wanted, atol=1e-5)
     assert isinstance(cs.load("beam.npz"), cs.WidebandBeamformer)

@@ -211,6 +211,8 @@ def test_hum_keeps_a_tables_time_and_names_as_text(cli):
     assert Path("hum.png").read_bytes()[1:4] == b"PNG"
     Path("bare.txt").write_text("1\n5\n2\n")
     assert "--samplerate" in cli("hum", "bare.txt", "-o", "out.txt").error
+    cli("hum", "bare.txt", "-o", "out.txt", "--samplerate", 500)
+    assert np.loadtxt("out.txt").tolist() == [1, 5, 2]
 
 
 def test_the_demo_leaves_sounds_and_pictures(cli):
