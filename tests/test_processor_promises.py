@@ -86,7 +86,7 @@ class ListColumns:
         return self.frames[index].tolist()
 
 
-@pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
+@pytest.mark.parametrize("scale", [2.0**-33, 2.0**33])
 def test_the_level_does_not_matter(case, scale):
     make, frames, run = case
     expected = run(make(), frames)

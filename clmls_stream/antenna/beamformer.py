@@ -23,7 +23,7 @@ from .step import LONGEST_INTERVAL, StepControl, covariance
 
 @dataclass(frozen=True)
 class BeamStats:
-    """Snapshots processed, values read as zero, and elements (from 0) that are 30 dB below the rest, and so left out."""
+    """Snapshots processed, values read as zero, and elements (from 0) left out for being 30 dB below the rest."""
 
     samples: int
     nonfinite: int

@@ -51,7 +51,7 @@ def _steer_bands(
     output: Samples,
     adapt: bool,
 ) -> None:
-    """w = f + v with f = a/M over the live elements. In each band, v ← v - μ·conj(g(y))·Pu/‖u‖², and ‖v‖ is bounded."""
+    """w = a/M + v over the live elements. In each band, v ← v - μ·conj(g(y))·Pu/‖u‖², and ‖v‖ is bounded."""
     mode = flush_subnormals()
     for frame in range(len(spectra)):
         if adapt:

@@ -173,7 +173,7 @@ class Live:
 
     def _work(self) -> None:
         try:
-            heard = time.monotonic()
+            silent = 0.0
             while not self._stop.is_set() and self._frames < self._limit:
                 # All that waits goes in one batch, which is how the worker catches up after a stall.
                 frames = self._device.read()[: self._limit - self._frames]
@@ -182,15 +182,16 @@ class Live:
                     self._step(frames)
                     share = min(1, len(frames) / self._rate)
                     self._load += share * ((time.monotonic() - now) * self._rate / len(frames) - self._load)
-                    heard = time.monotonic()
+                    silent = 0.0
                     if isinstance(self._playout, Player) and self._playout.finished:
                         break
-                elif now - heard > _SILENT_DEVICE:
+                elif silent > _SILENT_DEVICE:
                     raise DeviceError(
                         f"{self._device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
                     )
                 else:
                     time.sleep(_POLL)
+                    silent += min(time.monotonic() - now, 0.1)  # time spent suspended is not the device's fault
         except BaseException as error:
             self._error = self._error or error
         finally:
