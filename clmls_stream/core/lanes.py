@@ -257,21 +257,15 @@ def power(typer: Any, a: Any) -> Any:
     return _real(a)(a), build
 
 
-def _partwise(instruction: str) -> Callable[..., Any]:
-    def apply(typer: Any, value: Any, factor: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            operation = getattr(builder, instruction)
-            parts = [operation(part, args[1], flags=_FLAGS) for part in _split(builder, args[0], value)]
-            return _scalar(context, builder, parts, value)
+@_primitive
+def scaled(typer: Any, value: Any, factor: Any) -> Any:
+    """A scalar times a real one. Python's `*` would make both complex first."""
 
-        return value(value, _real(value)), build
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.fmul(part, args[1], flags=_FLAGS) for part in _split(builder, args[0], value)]
+        return _scalar(context, builder, parts, value)
 
-    return _primitive(apply)
-
-
-# A scalar times, and over, a real one. Python's operators would make both complex first.
-scaled = _partwise("fmul")
-divided = _partwise("fdiv")
+    return value(value, _real(value)), build
 
 
 @_primitive

@@ -23,6 +23,10 @@ def test_wild_budgets_never_diverge_or_break_the_constraints(dtype, penalty, nor
         f.sparsity = budget
         assert abs(f.process(x, d).residual).max() < 100 + 20 * budget.budget
         np.testing.assert_allclose(C.conj().T @ f.weights, C.conj().T @ SYSTEM, atol=1e-3)
+    if penalty is cs.ReweightedL1:  # not convex: it may have settled on the wrong taps, until it is let go
+        for budget in (None, right):
+            f.sparsity = budget
+            f.process(x, d)
     assert decibels(f.weights - SYSTEM, SYSTEM) < -20
 
 

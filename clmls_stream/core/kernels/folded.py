@@ -28,13 +28,13 @@ from ..lanes import (
     width,
 )
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
-from .layout import CHUNK, INSIDE, WEIGHTS, ZERO, coefficient, step_settings, step_size
+from .layout import CHUNK, INSIDE, WEIGHTS, ZERO, coefficient, effect, step_factors, step_settings, step_size
 
 
 @inline
 def _sweep(h: Samples, x: Samples, mirrored: Samples, row: int, rows: Any, mask: Any, c: Any, sums: Any) -> Any:
-    """Apply the previous pair's steps, and sum this pair's outputs and inner products."""
-    lanes = width(h)
+    """Apply the previous pair's steps, and sum this pair's outputs and its u(m)ᴴPu(n)."""
+    lanes, mask = width(h), mask * 0.5
     c0, c1 = splat(h, c[0]) * mask, splat(h, c[1]) * mask
     y0, y1, g00, g01, g11 = sums
     h00 = h01 = h11 = splat(h, 0)
@@ -74,7 +74,7 @@ def run_folded(
     size, lanes, count = s.size, width(weights), stop - start
     taps = size // 2
     rows = (taps + lanes - 1) // lanes
-    base, sign, half = s.head - count, real_like(line, s.mirror), real_like(line, 0.5)
+    base, sign = s.head - count, real_like(line, s.mirror)
 
     # For the regressor at line[base + i], row j is x's row 2+i+j, and its mirror image is row 2+i+rows-j.
     h, x = scratch, scratch[rows * lanes :]
@@ -120,22 +120,22 @@ def run_folded(
             scaled(at(line, base + i + taps), has_middle),
         )
         y0, y1, squares, crossed = totals(sums[0], sums[1], sums[2], sums[3])
-        g00, g11 = half * part_sum(squares) + power(m0), half * float_total(sums[4]) + power(m1)
-        g01 = scaled(crossed, half) + m0.conjugate() * m1
+        g00, g11 = part_sum(squares) + power(m0), float_total(sums[4]) + power(m1)
+        g01 = crossed + m0.conjugate() * m1
         energies += g00 + g11
         d0, d1 = at(e, n), at(e, n + 1)
 
         lagged = slide(lagged, line, base + i + 1, size, inside)
         level, gain, threshold = step_size(settings, h, level, power(d0), g00, lagged[0])
         e0 = d0 - middle.conjugate() * m0 - y0
-        c0 = coefficient(e0, gain, threshold)
+        step0 = step_factors(e0, gain, threshold)
         lagged = slide(lagged, line, base + i, size, inside)
         level, gain, threshold = step_size(settings, h, level, power(d1), g11, lagged[0])
-        e1 = d1 - middle.conjugate() * m1 - y1 - c0.conjugate() * g01
-        c1 = coefficient(e1, gain, threshold)
+        e1 = d1 - middle.conjugate() * m1 - y1 - effect(step0, g01)
+        step1 = step_factors(e1, gain, threshold)
 
-        middle += c0 * m0 + c1 * m1
-        c = (scaled(c0, half), scaled(c1, half))
+        c = (coefficient(step0), coefficient(step1))
+        middle += c[0] * m0 + c[1] * m1
         for residual, d in ((e0, d0), (e1, d1)):
             put(e, n, residual)
             put(y, n, d - residual)

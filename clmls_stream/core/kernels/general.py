@@ -38,6 +38,7 @@ from .layout import (
     coefficient,
     confine,
     project_further,
+    step_factors,
     step_settings,
     step_size,
 )
@@ -91,7 +92,7 @@ def run_general(
         energy, d = max(energy - power(b), zero), at(e, n)
 
         level, gain, threshold = step_size(settings, w, level, power(d) + unadapted, energy, whole)
-        c = coefficient(d - estimate, gain, threshold)
+        c = coefficient(step_factors(d - estimate, gain, threshold))
         put(y, n, estimate)
         put(e, n, d - estimate)
         energies, residuals, p = energies + energy, residuals + power(d - estimate), p + stride

@@ -21,7 +21,9 @@ from .layout import (
     ZERO,
     add_multiple,
     coefficient,
+    effect,
     inner,
+    step_factors,
     step_settings,
     step_size,
 )
@@ -152,17 +154,17 @@ def run_grouped(
         d0, d1, d2, d3 = at(e, n), at(e, n + 1), at(e, n + 2), at(e, n + 3)
         level, gain, threshold = step_size(settings, w, level, power(d0) + power(f0), g00, sums0[0])
         e0 = d0 - y0
-        c0 = coefficient(e0, gain, threshold)
+        step0 = step_factors(e0, gain, threshold)
         level, gain, threshold = step_size(settings, w, level, power(d1) + power(f1), g11, sums1[0])
-        e1 = d1 - y1 - c0.conjugate() * g01
-        c1 = coefficient(e1, gain, threshold)
+        e1 = d1 - y1 - effect(step0, g01)
+        step1 = step_factors(e1, gain, threshold)
         level, gain, threshold = step_size(settings, w, level, power(d2) + power(f2), g22, sums2[0])
-        e2 = d2 - y2 - c0.conjugate() * g02 - c1.conjugate() * g12
-        c2 = coefficient(e2, gain, threshold)
+        e2 = d2 - y2 - effect(step0, g02) - effect(step1, g12)
+        step2 = step_factors(e2, gain, threshold)
         level, gain, threshold = step_size(settings, w, level, power(d3) + power(f3), g33, sums[0])
-        e3 = d3 - y3 - c0.conjugate() * g03 - c1.conjugate() * g13 - c2.conjugate() * g23
-        c3 = coefficient(e3, gain, threshold)
-        c = (c0, c1, c2, c3)
+        e3 = d3 - y3 - effect(step0, g03) - effect(step1, g13) - effect(step2, g23)
+        step3 = step_factors(e3, gain, threshold)
+        c = c0, c1, c2, c3 = coefficient(step0), coefficient(step1), coefficient(step2), coefficient(step3)
 
         for k in range(rank):
             j = k * SPAN + i

@@ -8,7 +8,6 @@ from ..checks import Samples
 from ..jit import inline, routine
 from ..lanes import (
     conj_product,
-    divided,
     float_total,
     load,
     power,
@@ -103,10 +102,21 @@ def step_size(settings: Any, w: Samples, level: Any, news: Any, energy: Any, who
 
 
 @inline
-def coefficient(e: Any, gain: Any, threshold: Any) -> Any:
-    """gain · conj(g(e)), with g(e) = e|e|² / (1/α + |e|²)."""
+def step_factors(e: Any, gain: Any, threshold: Any) -> Any:
+    """(gain · conj(e), |e|² / (1/α + |e|²)), whose product is the step's coefficient c = gain · conj(g(e))."""
     size = power(e)
-    return divided(scaled(scaled(e.conjugate(), gain), size), size + threshold)
+    return scaled(e.conjugate(), gain), size / (size + threshold)
+
+
+@inline
+def coefficient(factors: Any) -> Any:
+    return scaled(factors[0], factors[1])
+
+
+@inline
+def effect(factors: Any, overlap: Any) -> Any:
+    """conj(c) · overlap: what a step adds to a later output. The quotient is slow to come, so it goes in last."""
+    return scaled(factors[0].conjugate() * overlap, factors[1])
 
 
 @inline

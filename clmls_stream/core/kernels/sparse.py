@@ -49,6 +49,7 @@ from .layout import (
     inner,
     project_further,
     project_rest,
+    step_factors,
     step_settings,
     step_size,
 )
@@ -185,7 +186,7 @@ def run_sparse(
         energy, norm, d = max(energy - power(b), zero), norm - power(sign_b), at(e, n)
 
         level, gain, threshold = step_size(settings, w, level, power(d) + unadapted, energy, whole)
-        c, move = coefficient(d - estimate, gain, threshold), zero
+        c, move = coefficient(step_factors(d - estimate, gain, threshold)), zero
         if norm > real_like(w, NEGLIGIBLE) * sign_whole + tiny:
             move = ((budget - penalty) * (real_like(w, 1) / unit) - (c * (cross - sign_b.conjugate() * b)).real) * (
                 real_like(w, 1) / norm
