@@ -1,5 +1,7 @@
 """The `clmls-stream` command. Each command imports the library only when it runs, to keep --help quick."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -40,6 +42,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    # The imports make many lasting objects, and searching them for garbage is a good part of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console that lacks ° or × must not fail a finished run
     try:
