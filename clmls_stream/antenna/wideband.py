@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.bands import BandSplitter
 from ..core.checks import Samples
 from ..core.jit import kernel, routine
-from ..core.kernels.layout import ALPHA_SCALE
+from ..core.kernels.step import ALPHA_SCALE
 from ..core.lanes import flush_subnormals, power, restore_mode
 from ..core.processor import Processor, State, nested
 from .beamformer import BeamStats

@@ -14,6 +14,7 @@ from .constraints import Constraints
 from .kernels import layout
 from .kernels.driver import MARGIN, run
 from .kernels.grouped import scratch_size
+from .kernels.step import ALPHA_SCALE, HELD_SHARE
 from .lanes import BYTES, aligned_zeros
 from .processor import Processor, State, fields
 from .sparsity import L1, ReweightedL1, Sparsity, check_sparsity
@@ -67,7 +68,7 @@ class _Filter(Processor):
         self._record = np.zeros(1, layout.STATE)
         self._scalars = s = self._record[0]
         s["size"], s["channels"], s["normalize"] = size, channels, normalize
-        s["held_share"] = layout.HELD_SHARE
+        s["held_share"] = HELD_SHARE
         s["head"] = len(self._line) - MARGIN - size
         limits = np.finfo(self._dtype)
         s["tiny"], s["huge"] = float(limits.tiny) * 1e3, float(limits.max) * 1e-7
@@ -287,7 +288,7 @@ class CLMLS(_Filter):
         if isinstance(value, str):
             if value != "auto":
                 raise ValueError(f"alpha must be a positive number or 'auto', got {value!r}")
-            s["threshold"], s["threshold_share"] = 0, 1 / layout.ALPHA_SCALE
+            s["threshold"], s["threshold_share"] = 0, 1 / ALPHA_SCALE
         else:
             value = checks.positive("alpha", value)
             s["threshold"], s["threshold_share"] = min(1 / value, s["huge"]), 0

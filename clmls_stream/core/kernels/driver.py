@@ -25,22 +25,10 @@ from ..lanes import (
 from .folded import run_folded
 from .general import run_general
 from .grouped import run_grouped
-from .layout import (
-    BASIS,
-    CHECKPOINT,
-    CHUNK,
-    DENSE,
-    DIRECTION,
-    GROUP,
-    HELD_RATE,
-    ORIGIN,
-    SUBGRADIENT,
-    WEIGHTS,
-    ZERO,
-    add_multiple,
-    inner,
-)
+from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, DIRECTION, GROUP, ORIGIN, SUBGRADIENT, WEIGHTS, ZERO
+from .rows import add_multiple, inner
 from .sparse import run_sparse
+from .step import HELD_RATE
 
 MARGIN = 96  # unused elements at each end of the delay line, for vectors that overrun
 _PIECE = 1024  # input values copied at a time, so that they stay in the first-level cache

@@ -28,7 +28,8 @@ from ..lanes import (
     width,
 )
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
-from .layout import CHUNK, INSIDE, WEIGHTS, ZERO, coefficient, effect, step_factors, step_settings, step_size
+from .layout import CHUNK, INSIDE, WEIGHTS, ZERO
+from .step import coefficient, effect, step_factors, step_settings, step_size
 
 
 @inline

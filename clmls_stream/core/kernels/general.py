@@ -28,20 +28,9 @@ from ..lanes import (
     totals,
     width,
 )
-from .layout import (
-    BASIS,
-    DIRECTION,
-    INSIDE,
-    ORIGIN,
-    WEIGHTS,
-    add_multiple,
-    coefficient,
-    confine,
-    project_further,
-    step_factors,
-    step_settings,
-    step_size,
-)
+from .layout import BASIS, DIRECTION, INSIDE, ORIGIN, WEIGHTS
+from .rows import add_multiple, confine, project_further
+from .step import coefficient, step_factors, step_settings, step_size
 
 
 @inline

@@ -11,22 +11,9 @@ from ..checks import Samples
 from ..jit import inline, routine
 from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, totals, width
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
-from .layout import (
-    BASIS,
-    CHUNK,
-    GROUP,
-    INSIDE,
-    ORIGIN,
-    WEIGHTS,
-    ZERO,
-    add_multiple,
-    coefficient,
-    effect,
-    inner,
-    step_factors,
-    step_settings,
-    step_size,
-)
+from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, WEIGHTS, ZERO
+from .rows import add_multiple, inner
+from .step import coefficient, effect, step_factors, step_settings, step_size
 
 SPAN = CHUNK + 80  # one constraint's outputs for a chunk, with room for the last four vectors to overrun
 

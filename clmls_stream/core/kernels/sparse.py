@@ -34,25 +34,9 @@ from ..lanes import (
     totals,
     width,
 )
-from .layout import (
-    BASIS,
-    DIRECTION,
-    FREE,
-    INSIDE,
-    L1_BUDGET,
-    ORIGIN,
-    SUBGRADIENT,
-    WEIGHTS,
-    add_multiple,
-    coefficient,
-    confine,
-    inner,
-    project_further,
-    project_rest,
-    step_factors,
-    step_settings,
-    step_size,
-)
+from .layout import BASIS, DIRECTION, FREE, INSIDE, L1_BUDGET, ORIGIN, SUBGRADIENT, WEIGHTS
+from .rows import add_multiple, confine, inner, project_further, project_rest
+from .step import coefficient, step_factors, step_settings, step_size
 
 NEGLIGIBLE = 1e-5  # of ‖Ps‖² against ‖s‖²; single precision cannot tell less from zero
 

@@ -1,0 +1,62 @@
+"""The size of one sample's step: the normaliser, the automatic alpha and the logarithmic factor."""
+
+from typing import Any
+
+from ..checks import Samples
+from ..jit import inline
+from ..lanes import (
+    power,
+    real_like,
+    scaled,
+)
+
+ALPHA_SCALE = 300.0  # the automatic alpha is this over the level
+LEVEL_RATE = 1 / 1024
+# The normaliser's regularisation, term by term; docs/algorithms.md gives the reasons.
+HELD_SHARE = 1e-2
+HELD_RATE = 1 / 8
+TOTAL_SHARE = 1e-5
+LEVEL_SHARE = 1e-14
+
+
+@inline
+def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
+    """The numbers that `step_size` needs, read once and in the weights' precision."""
+    return (
+        real_like(w, s.mu if adapt else 0.0),
+        real_like(w, s.threshold + s.tiny),
+        real_like(w, s.threshold_share),
+        real_like(w, s.held_share * s.held_energy / (s.held_level + s.tiny)),
+        real_like(w, s.held_level),
+        real_like(w, s.tiny),
+        s.normalize != 0,
+    )
+
+
+@inline
+def step_size(settings: Any, w: Samples, level: Any, news: Any, energy: Any, whole: Any) -> Any:
+    """Return (level, μ or μ/‖Pu‖², 1/α), given this sample's |d|² + |fᴴu|², ‖Pu‖² and ‖u‖²."""
+    mu, threshold, share, held_ratio, held_level, tiny, normalize = settings
+    level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * news
+    if normalize:
+        floor = held_ratio * min(level, held_level) + real_like(w, LEVEL_SHARE) * level + tiny
+        mu /= energy + real_like(w, TOTAL_SHARE) * whole + floor
+    return level, mu, threshold + share * level
+
+
+@inline
+def step_factors(e: Any, gain: Any, threshold: Any) -> Any:
+    """(gain · conj(e), |e|² / (1/α + |e|²)), whose product is the step's coefficient c = gain · conj(g(e))."""
+    size = power(e)
+    return scaled(e.conjugate(), gain), size / (size + threshold)
+
+
+@inline
+def coefficient(factors: Any) -> Any:
+    return scaled(factors[0], factors[1])
+
+
+@inline
+def effect(factors: Any, overlap: Any) -> Any:
+    """conj(c) · overlap: what a step adds to a later output. The quotient is slow to come, so it goes in last."""
+    return scaled(factors[0].conjugate() * overlap, factors[1])
