@@ -90,6 +90,7 @@ class Beamformer(Processor):
         while start < len(frames):
             count = min(len(frames) - start, control.until_review if adapt else LONGEST_INTERVAL)
             part = frames[start : start + count]
+            # With held_share at 1 the normaliser is twice ‖Pu‖² on average, and the 2 makes up for that.
             lms._scalars["mu"] = 2 * control.step if self._mu == "auto" else self._mu
             lms._scalars["alarm"] = control.alarm
             done = lms._run(part.reshape(-1), self._silence[:count], output[start:], self._residual, adapt)

@@ -9,6 +9,7 @@ from ..core.processor import State
 
 AUDIO_RATES = (4000, 1e6)  # outside these, a bulk delay is not looked for
 MAX_DELAY = 0.5  # seconds, either way
+LOOKAHEAD_MARGIN = 0.01  # seconds beyond an early echo's lead, so that its onset falls inside the taps
 _RATE = 5333  # Hz after decimation: enough of the speech band, at a cost that does not grow with the rate
 _WINDOW = 1.0  # seconds
 _MEMORY = 0.75  # of the correlation, from one look to the next

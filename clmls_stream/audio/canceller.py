@@ -15,7 +15,7 @@ from ..core.checks import Samples
 from ..core.constraints import Constraints
 from ..core.processor import Processor, State, nested
 from ..core.sparsity import Sparsity, check_sparsity
-from .alignment import AUDIO_RATES, MAX_DELAY, DelayFinder
+from .alignment import AUDIO_RATES, LOOKAHEAD_MARGIN, MAX_DELAY, DelayFinder
 from .meter import Meter
 from .subband import SubbandEngine
 from .time_engine import TimeEngine
@@ -170,7 +170,7 @@ class Canceller(Processor):
         messages = (
             "the primary and a reference are the same signal, so all is cancelled: was one channel chosen twice?",
             f"the echo comes {1000 * early:.1f} ms before the reference. Are the primary and the reference swapped? "
-            f"If not, delay the primary: set lookahead (--lookahead) to {early + 0.01:.3f}",
+            f"If not, delay the primary: set lookahead (--lookahead) to {early + LOOKAHEAD_MARGIN:.3f}",
         )
         return tuple(message for message, given in zip(messages, (same, lead), strict=True) if given)
 

@@ -17,8 +17,6 @@ from .report import progress, reporting, summarise
 if TYPE_CHECKING:
     from ..io.recording import Recording
 
-_BEAM = "Filter"
-
 
 def beamform(
     recording: Annotated[
@@ -46,12 +44,12 @@ def beamform(
     as_json: options.Json = False,
     null: Annotated[
         list[str] | None,
-        Option(metavar="AZ[:EL]", help="A fixed null. Repeat for more.", rich_help_panel=_BEAM),
+        Option(metavar="AZ[:EL]", help="A fixed null. Repeat for more.", rich_help_panel=options.FILTER),
     ] = None,
     tolerance: Annotated[
-        float, Option(help="Degrees by which the look direction may be off.", rich_help_panel=_BEAM)
+        float, Option(help="Degrees by which the look direction may be off.", rich_help_panel=options.FILTER)
     ] = 0,
-    cost: Annotated[str, Option(help="logarithmic or square.", rich_help_panel=_BEAM)] = "logarithmic",
+    cost: Annotated[str, Option(help="logarithmic or square.", rich_help_panel=options.FILTER)] = "logarithmic",
     l1: options.L1 = None,
     reweighted_l1: options.ReweightedL1 = None,
     slope: options.Slope = 10,
@@ -121,7 +119,9 @@ def beamform(
             )
             _steer(beam, load, azimuth, look)
             target = Output(1, rate, source, sample_format=sample_format, raw=raw)
-            result = play_back(beam, blocks, source, output, target, plot, lambda sheet: sheet.figure(), save)
+            result = play_back(
+                beam, blocks, source, output, target, plot, lambda sheet: sheet.figure(), save, against_mean=True
+            )
             facts, lines = (
                 asdict(result),
                 [result.headline(output), f"{len(picks)} microphones, looking at azimuth {beam._look[0]:g}°"],

@@ -56,7 +56,7 @@ def cancel(
     variable: options.Variable = None,
     reference_variable: Annotated[
         str | None,
-        Option(help="The variable to read from a .mat reference.", rich_help_panel="Reading and writing"),
+        Option(help="The variable to read from a .mat reference.", rich_help_panel=options.FILES),
     ] = None,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
@@ -159,7 +159,7 @@ def describe(canceller: cs.Canceller, stats: CancellerStats) -> list[str]:
 def _find_lookahead(blocks: Iterator[Samples], rate: float) -> tuple[Iterator[Samples], float]:
     import numpy as np
 
-    from ..audio.alignment import echo_lead
+    from ..audio.alignment import LOOKAHEAD_MARGIN, echo_lead
     from ..io.recording import warn
 
     preview: list[Samples] = []
@@ -173,4 +173,4 @@ def _find_lookahead(blocks: Iterator[Samples], rate: float) -> tuple[Iterator[Sa
             f"the echo comes {1000 * lead:.1f} ms before the reference, so the two were aligned. "
             "If that is a surprise, the primary and the reference may be swapped"
         )
-    return chain(preview, blocks), lead and lead + 0.01
+    return chain(preview, blocks), lead and lead + LOOKAHEAD_MARGIN

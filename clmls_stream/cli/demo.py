@@ -8,7 +8,7 @@ from typer import Option
 import clmls_stream as cs
 
 from . import options, settings
-from .files import check_outputs, check_picture, save_picture
+from .files import check_outputs, save_picture
 from .report import reporting, summarise
 
 
@@ -25,6 +25,7 @@ def demo(
 
         from ..audio.meter import decibels
         from ..audio.scene import SAMPLERATE, make_scene
+        from ..core.extras import require
         from ..io import scene_file
         from ..io.recording import warn
         from ..io.replay import replay
@@ -34,9 +35,9 @@ def demo(
         sounds = [str(output / f"{name}.wav") for name in ("before", "reference", "after")]
         pictures = [str(output / f"{name}.png") for name in ("cancel", "beam")]
         try:
-            check_picture(pictures[0])
+            require("matplotlib", "plot", "drawing")
         except ImportError as error:
-            warn(f"there are no pictures, because {str(error).replace('--plot', 'drawing')}")
+            warn(f"there are no pictures, because {error}")
             pictures = []
         output.mkdir(parents=True, exist_ok=True)
         check_outputs(sounds + pictures, [], force)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..antenna.wideband import WidebandBeamformer
 from ..audio.meter import decibels
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.processor import Processor
@@ -44,15 +43,16 @@ def play_back(
     plot: str | None,
     draw: Callable[[CancellationSheet], Any],
     save: str | None,
+    against_mean: bool = False,
 ) -> Result:
-    """The output is compared with the first channels of each block, or a beam with the mean of them all."""
+    """The output is compared with the first channels of each block, or with the mean of them all."""
     rate, width = source._known_rate(), output.channels
     sheet = CancellationSheet(rate)
     frames, sums, squares = 0, np.zeros((2, width)), np.zeros((2, width))
     with open_output(path, output) as write, progress(source.frames, "processing") as advance:
         for given, cleaned in replay(processor, blocks):
             write(cleaned)
-            if isinstance(processor, WidebandBeamformer):
+            if against_mean:
                 given = given.mean(axis=1, keepdims=True)
             both = zero_nonfinite(np.stack([given[:, :width], cleaned.reshape(-1, width)]), LARGEST_SOUND)[0]
             frames, sums, squares = (

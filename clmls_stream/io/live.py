@@ -172,31 +172,30 @@ class Live:
             self._stop.set()
 
     def _work(self) -> None:
-        try:
-            silent = 0.0
-            while not self._stop.is_set() and self._frames < self._limit:
-                # All that waits goes in one batch, which is how the worker catches up after a stall.
-                frames = self._device.read()[: self._limit - self._frames]
-                now = time.monotonic()
-                if len(frames):
-                    self._step(frames)
-                    share = min(1, len(frames) / self._rate)
-                    self._load += share * ((time.monotonic() - now) * self._rate / len(frames) - self._load)
-                    silent = 0.0
-                    if isinstance(self._playout, Player) and self._playout.finished:
-                        break
-                elif silent > _SILENT_DEVICE:
-                    raise DeviceError(
-                        f"{self._device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
-                    )
-                else:
-                    time.sleep(_POLL)
-                    silent += min(time.monotonic() - now, 0.1)  # time spent suspended is not the device's fault
-        except BaseException as error:
-            self._error = self._error or error
-        finally:
-            self._guarded(lambda: self._process(np.zeros((self._processor.latency, 1 + self._references))))
-            self._done.set()
+        self._guarded(self._pump)
+        self._guarded(lambda: self._process(np.zeros((self._processor.latency, 1 + self._references))))
+        self._done.set()
+
+    def _pump(self) -> None:
+        silent = 0.0
+        while not self._stop.is_set() and self._frames < self._limit:
+            # All that waits goes in one batch, which is how the worker catches up after a stall.
+            frames = self._device.read()[: self._limit - self._frames]
+            now = time.monotonic()
+            if len(frames):
+                self._step(frames)
+                share = min(1, len(frames) / self._rate)
+                self._load += share * ((time.monotonic() - now) * self._rate / len(frames) - self._load)
+                silent = 0.0
+                if isinstance(self._playout, Player) and self._playout.finished:
+                    break
+            elif silent > _SILENT_DEVICE:
+                raise DeviceError(
+                    f"{self._device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
+                )
+            else:
+                time.sleep(_POLL)
+                silent += min(time.monotonic() - now, 0.1)  # time spent suspended is not the device's fault
 
     def _step(self, frames: Samples) -> None:
         queued = self._device.queued
