@@ -6,12 +6,14 @@ from .antenna.beamformer import Beamformer
 from .antenna.geometry import Array
 from .antenna.wideband import WidebandBeamformer
 from .audio.canceller import Canceller
-from .audio.hum import HumCanceller
+from .audio.hum.canceller import HumCanceller
 from .core import saving
 from .core.atomic import PathLike
 from .core.constraints import Constraints
 from .core.filter import CLMLS, CLMS
+from .core.processor import rebuild
 from .core.sparsity import L1, ReweightedL1
+from .migration import from_version_1
 
 _SAVED = (
     CLMLS,
@@ -29,4 +31,8 @@ _SAVED = (
 
 def load(path: PathLike) -> Any:
     """Return the processor that `save(path)` wrote, ready to continue. A damaged or newer file is a `ValueError`."""
-    return saving.load(path, {kind.__name__: kind for kind in _SAVED})
+    return saving.load(path, {kind.__name__: kind for kind in _SAVED}, _build)
+
+
+def _build(version: int, snapshot: saving.Snapshot) -> Any:
+    return rebuild(*(from_version_1(snapshot) if version == 1 else snapshot))

@@ -8,6 +8,7 @@ are complex; `complex_data` overrides that. Results are powers, not decibels.
 measurement noise alone: the part of the system that the constraints exclude is then added for you.
 
 >>> from clmls_stream import Constraints
+from .core.subspace import Subspace
 >>> state = steady_state(np.eye(10), Constraints.linear_phase(10), mu=0.05, alpha=1, noise_variance=0.01)
 >>> round(10 * math.log10(state.msd), 1)
 -42.4
@@ -24,7 +25,8 @@ from scipy import optimize
 
 from .core import checks
 from .core.checks import Samples
-from .core.constraints import Constraints
+from .core.constraints import Constraints, subspace_of
+from .core.subspace import Subspace
 
 __all__ = ["Deviation", "learning_curve", "mu_for", "optimum", "stable_mu", "steady_state"]
 
@@ -72,7 +74,7 @@ class _Problem:
             warnings.warn(f"mu={mu:g} is not a small step: the theory's assumptions fail here", stacklevel=3)
 
 
-def _free_directions(R: ArrayLike, constraints: Constraints | None) -> tuple[Samples, Constraints, Samples, Samples]:
+def _free_directions(R: ArrayLike, constraints: Constraints | None) -> tuple[Samples, Subspace, Samples, Samples]:
     """(R, the constraints, and the non-zero eigenvalues of PRP with their eigenvectors)"""
     covariance = checks.finite("R", R)
     if covariance.ndim != 2 or covariance.shape[0] != covariance.shape[1] or not covariance.size:
@@ -80,8 +82,8 @@ def _free_directions(R: ArrayLike, constraints: Constraints | None) -> tuple[Sam
     scale = abs(covariance).max()
     if abs(covariance - covariance.conj().T).max() > 1e-6 * scale or np.linalg.eigvalsh(covariance)[0] < -1e-9 * scale:
         raise ValueError("R must be a covariance matrix: Hermitian, with no negative eigenvalue")
-    geometry = Constraints._checked(constraints, len(covariance))
-    values, vectors = np.linalg.eigh(geometry._tangent(geometry._tangent(covariance).conj().T))
+    geometry = subspace_of(constraints, len(covariance))
+    values, vectors = np.linalg.eigh(geometry.tangent(geometry.tangent(covariance).conj().T))
     excited = values > 1e-12 * scale
     return covariance, geometry, values[excited], vectors[:, excited]
 
@@ -111,17 +113,17 @@ def _problem(
         best = optimum(R, constraints, system)
         excluded = _system(system, len(best)) - best
         floor += max(0.0, np.vdot(excluded, covariance @ excluded).real)
-        start = abs(vectors.conj().T @ (best - geometry._origin)) ** 2
+        start = abs(vectors.conj().T @ (best - geometry.origin)) ** 2
     if complex_data is None:
-        complex_data = np.iscomplexobj(covariance) or geometry._is_complex or np.iscomplexobj(np.asarray(system))
+        complex_data = np.iscomplexobj(covariance) or geometry.is_complex or np.iscomplexobj(np.asarray(system))
     return _Problem(values, start, floor, alpha, bool(complex_data))
 
 
 def optimum(R: ArrayLike, constraints: Constraints | None, system: ArrayLike | None = None) -> Samples:
     """The constrained weights with the least error for d = systemᴴu + noise; without `system`, for d = 0."""
     covariance, geometry, values, vectors = _free_directions(R, constraints)
-    offset = (0 if system is None else _system(system, len(covariance))) - geometry._origin
-    return np.asarray(geometry._origin + vectors @ (vectors.conj().T @ (covariance @ offset) / values))
+    offset = (0 if system is None else _system(system, len(covariance))) - geometry.origin
+    return np.asarray(geometry.origin + vectors @ (vectors.conj().T @ (covariance @ offset) / values))
 
 
 def learning_curve(

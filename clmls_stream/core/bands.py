@@ -1,95 +1,157 @@
-"""Split a stream into frequency bands and join it again, at any block length.
+"""Split a stream into frequency bands and join it again, inside a kernel.
 
 Frames overlap by three quarters. The analysis window is a Hann window, whose main lobe just fits the band
-rate, so that little aliases; the synthesis window makes the pair reconstruct exactly.
+rate, so that little aliases; the synthesis window makes the pair reconstruct exactly. A spectrum is two rows,
+real and imaginary, padded with zeros to whole vectors.
+
+No FFT library can be called from a cached kernel, so the transform is here: a frame is laid out as a table,
+and its columns and then its rows are multiplied by small DFT matrices.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import fft
 
 from .checks import Samples
-from .jit import kernel
-from .lanes import at, flush_subnormals, put, restore_mode
-from .processor import State
+from .kernels.jit import routine
+from .kernels.lanes import aligned_zeros, at, load_row, put, splat, store, store_row
+from .kernels.target import FLOATS
 
 OVERLAP = 4
+_ANALYSIS, _SYNTHESIS, _FRAME = range(3)
 
 
-def smooth_length(limit: int) -> int:
-    """The largest length up to `limit` with no prime factor above 7, which FFTs are fast at."""
-    return next(length for length in range(max(1, limit), 0, -1) if pow(210, 64, length) == 0)
+class Bank(NamedTuple):
+    columns: Samples  # cosines and sines of the first stage, of the twiddles, and room for the first stage's result
+    rows: Samples  # cosines and sines of the second stage
+    frames: Samples  # the two windows, and room for a frame
+    spectrum: Samples  # what `analyse` leaves
 
 
-@kernel
-def _cut(history: Samples, seen: int, block: Samples, window: Samples, frames: Samples, delayed: Samples) -> None:
-    """Each row of `history` is a ring, written twice over so that a frame is always contiguous."""
-    mode = flush_subnormals()
-    size = len(window)
-    hop = size // OVERLAP
-    for channel in range(len(history)):
-        ring, index, left, frame = history[channel], seen % size, hop - seen % hop, 0
-        for n in range(len(block)):
-            put(ring, index, block[n, channel])
-            put(ring, index + size, block[n, channel])
-            index = index + 1 if index + 1 < size else 0
-            if channel == 0:
-                put(delayed, n, at(ring, index))
-            left -= 1
-            if not left:
-                target = frames[frame, channel]
-                for j in range(size):
-                    put(target, j, at(ring, index + j) * at(window, j))
-                left, frame = hop, frame + 1
-    restore_mode(mode)
+def hop_for(longest_frame: int) -> int:
+    """The longest hop that fits and has no prime factor above 7."""
+    return next(hop for hop in range(max(1, longest_frame // OVERLAP), 0, -1) if pow(210, 64, hop) == 0)
 
 
-@kernel
-def _overlap_add(pending: Samples, seen: int, frames: Samples, window: Samples, output: Samples) -> None:
-    mode = flush_subnormals()
-    size = len(window)
-    hop = size // OVERLAP
-    index, frame = (seen + 1) % hop, 0
-    for n in range(len(output)):
-        if not index:
-            source = frames[frame]
-            for j in range(size - hop):
-                put(pending, j, at(pending, j + hop) + at(source, j) * at(window, j))
-            for j in range(size - hop, size):
-                put(pending, j, at(source, j) * at(window, j))
-            frame += 1
-        put(output, n, at(pending, index))
-        index = index + 1 if index + 1 < hop else 0
-    restore_mode(mode)
+def padded(count: int) -> int:
+    return -(-count // FLOATS) * FLOATS
 
 
-class BandSplitter:
-    """Call `split` on a block, then `join` on its frames. The output is `latency` samples late."""
+def windows(size: int) -> tuple[Samples, Samples]:
+    """For analysis, with the transform's division by the size, and for synthesis."""
+    sine = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+    return sine**2 / size, sine / np.tile((sine**3).reshape(OVERLAP, -1).sum(axis=0), OVERLAP)
 
-    def __init__(self, longest_frame: int, channels: int) -> None:
-        self.hop = smooth_length(longest_frame // OVERLAP)
-        self.size = OVERLAP * self.hop
-        self.bands, self.latency = self.size // 2 + 1, self.size - 1
-        sine = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size)
-        self._analysis = sine**2
-        # Both transforms divide by the size, and this makes up for one.
-        self._synthesis = self.size * sine / np.tile((sine**3).reshape(OVERLAP, -1).sum(axis=0), OVERLAP)
-        self._history, self._pending = np.zeros((channels, 2 * self.size)), np.zeros(self.size)
-        self._seen = np.zeros(1, np.int64)
 
-    def state(self) -> State:
-        return {"history": self._history, "pending": self._pending, "seen": self._seen}
+def make_bank(hop: int) -> Bank:
+    size = OVERLAP * hop
+    shapes = [(hop // m, OVERLAP * m) for m in range(1, hop + 1) if hop % m == 0]
+    tall, wide = min(shapes, key=lambda shape: padded(shape[0]) * shape[1] * sum(shape))
+    first, twiddles, second = (
+        np.exp(-2j * np.pi * np.outer(np.arange(down), np.arange(across)) / period)
+        for down, across, period in ((tall, tall, tall), (wide, tall, size), (wide // 2, wide, wide))
+    )
+    columns = aligned_zeros((2 * tall + 4 * wide, padded(tall)), np.float32)
+    columns[: 2 * (tall + wide), :tall] = np.vstack([first.real, first.imag, twiddles.real, twiddles.imag])
+    frames = aligned_zeros((3, size), np.float32)
+    frames[:2] = windows(size)
+    return Bank(
+        columns,
+        np.vstack([second.real, second.imag]).astype(np.float32),
+        frames,
+        aligned_zeros((2, padded(size // 2) + 2 * FLOATS), np.float32),
+    )
 
-    def split(self, block: Samples) -> tuple[Samples, Samples]:
-        """Float64 (n, channels) → complex64 (frames, channels, bands), and channel 0 late by `latency`."""
-        seen = int(self._seen[0])
-        frames = np.empty(((seen % self.hop + len(block)) // self.hop, len(self._history), self.size), np.float32)
-        delayed = np.empty(len(block))
-        _cut(self._history, seen, block, self._analysis, frames, delayed)
-        return fft.rfft(frames, norm="forward"), delayed
 
-    def join(self, spectra: Samples, count: int) -> Samples:
-        """Complex64 (frames, bands) → the `count` samples that go with the block just split."""
-        output = np.empty(count)
-        _overlap_add(self._pending, int(self._seen[0]), fft.irfft(spectra, self.size), self._synthesis, output)
-        self._seen[0] += count
-        return output
+@routine
+def _transform(bank: Bank) -> None:
+    """The DFT of the bank's frame, up to half the sample rate."""
+    table, frame, real, imaginary = bank.columns, bank.frames[_FRAME], bank.spectrum[0], bank.spectrum[1]
+    wide = len(bank.rows)
+    tall = len(table) // 2 - 2 * wide
+    turns, middle, zero = 2 * tall, 2 * (tall + wide), splat(frame, 0)
+    for j in range(0, table.shape[1], FLOATS):
+        for n in range(0, wide, 4):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+            for m in range(tall):
+                cosine, sine, i = load_row(table, m, j), load_row(table, tall + m, j), m * wide + n
+                x0, x1, x2, x3 = at(frame, i), at(frame, i + 1), at(frame, i + 2), at(frame, i + 3)
+                a0, a1, a2, a3 = a0 + cosine * x0, a1 + cosine * x1, a2 + cosine * x2, a3 + cosine * x3
+                b0, b1, b2, b3 = b0 + sine * x0, b1 + sine * x1, b2 + sine * x2, b3 + sine * x3
+            row = n
+            for a, b in ((a0, b0), (a1, b1), (a2, b2), (a3, b3)):
+                cosine, sine = load_row(table, turns + row, j), load_row(table, turns + wide + row, j)
+                store_row(table, middle + row, j, a * cosine - b * sine)
+                store_row(table, middle + wide + row, j, a * sine + b * cosine)
+                row += 1
+
+    cosines, sines = bank.rows[0], bank.rows[wide // 2]
+    for k in range(0, wide // 2, 2):
+        for j in range(table.shape[1] - FLOATS, -1, -FLOATS):  # downward, so that padding is written over
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+            for n in range(wide):
+                a, b, i = load_row(table, middle + n, j), load_row(table, middle + wide + n, j), k * wide + n
+                c0, s0, c1, s1 = at(cosines, i), at(sines, i), at(cosines, i + wide), at(sines, i + wide)
+                a0, a1, a2, a3 = a0 + a * c0, a1 + b * s0, a2 + a * c1, a3 + b * s1
+                b0, b1, b2, b3 = b0 + a * s0, b1 + b * c0, b2 + a * s1, b3 + b * c1
+            store(real, k * tall + j, a0 - a1)
+            store(imaginary, k * tall + j, b0 + b1)
+            store(real, (k + 1) * tall + j, a2 - a3)
+            store(imaginary, (k + 1) * tall + j, b2 + b3)
+    top = np.float32(0)
+    for n in range(0, wide, 2):
+        top += table[middle + n, 0] - table[middle + n + 1, 0]
+    put(real, tall * wide // 2, top)
+
+
+@routine
+def analyse(bank: Bank, ring: Samples, end: int) -> None:
+    """Leave in the bank the spectrum of the frame before sample `end` of a stream that `ring` holds."""
+    frame, window = bank.frames[_FRAME], bank.frames[_ANALYSIS]
+    size = len(frame)
+    start = (end - size) % len(ring)
+    unwrapped = min(size, len(ring) - start)
+    for j in range(unwrapped):
+        put(frame, j, np.float32(at(ring, start + j)) * at(window, j))
+    for j in range(unwrapped, size):
+        put(frame, j, np.float32(at(ring, j - unwrapped)) * at(window, j))
+    _transform(bank)
+
+
+@routine
+def synthesise(bank: Bank, real: Samples, imaginary: Samples, pending: Samples) -> None:
+    """Move `pending` on by a hop, and add the frame with this spectrum. The Hartley transform is its own inverse."""
+    frame, window, size = bank.frames[_FRAME], bank.frames[_SYNTHESIS], len(pending)
+    half, hop = size // 2, size // OVERLAP
+    put(frame, 0, at(real, 0))
+    put(frame, half, at(real, half))
+    for k in range(1, half):
+        put(frame, k, at(real, k) - at(imaginary, k))
+    for k in range(1, half):
+        put(frame, size - k, at(real, k) + at(imaginary, k))
+    _transform(bank)
+    even, odd = bank.spectrum[0], bank.spectrum[1]
+    for n in range(half + 1):
+        put(frame, n, at(even, n) - at(odd, n))
+    for n in range(1, half):
+        put(frame, size - n, at(even, n) + at(odd, n))
+    for n in range(size - hop):
+        put(pending, n, at(pending, n + hop) + at(frame, n) * at(window, n))
+    for n in range(size - hop, size):
+        put(pending, n, at(frame, n) * at(window, n))
+
+
+@routine
+def feed(ring: Samples, seen: int, frames: Samples, channel: int) -> None:
+    """Append one channel of `frames` to a ring that has taken `seen` samples."""
+    start = seen % len(ring)
+    unwrapped = min(len(frames), len(ring) - start)
+    for n in range(unwrapped):
+        put(ring, start + n, frames[n, channel])
+    for n in range(unwrapped, len(frames)):
+        put(ring, n - unwrapped, frames[n, channel])
+
+
+def in_order(ring_length: int, seen: int, count: int) -> Samples:
+    """Where a ring holds its latest `count` samples, oldest first."""
+    return np.arange(seen - count, seen) % ring_length

@@ -60,7 +60,16 @@ def sample_type(dtype: DTypeLike, allowed: tuple[str, ...] = DTYPES) -> np.dtype
     return np.dtype(name)
 
 
+def is_bytes(values: object) -> bool:
+    return isinstance(values, bytes | bytearray) or (isinstance(values, memoryview) and values.itemsize == 1)
+
+
 def numeric(name: str, values: ArrayLike, *, real: bool = False) -> Samples:
+    if is_bytes(values):
+        raise TypeError(
+            f"{name} must hold samples, got bytes, which do not say what kind. "
+            "For 16-bit sound pass np.frombuffer(data, np.int16), or use Duplex"
+        )
     try:
         array = np.asarray(values)
     except ValueError:

@@ -1,59 +1,60 @@
-"""What all processors share: copying, pickling, saving and resetting, all from one account of their state."""
+"""A public processor is a thin face on an engine. Copying, saving and resetting all use one account of its state."""
 
 from __future__ import annotations
 
 import copy
+import threading
 from abc import ABC, abstractmethod
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import saving
 from .atomic import PathLike
 from .checks import Samples
+from .state import State, check_finite, fill
 
-State: TypeAlias = dict[str, Samples]
+
+class Engine(ABC):
+    """Owns a processor's buffers. Whoever touches them holds `lock`, since kernels run without the interpreter's."""
+
+    latency = 0
+    warm_up_frames = 1  # how much input it takes to reach every kernel
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+    def arguments(self, frames: Samples) -> tuple[Samples, ...]:
+        """Split a (time, channels) block, as streams and devices carry it, into the arguments of `process`."""
+        return (frames,)
+
+    def prepare(self) -> None:  # noqa: B027
+        """Call any kernel that `warm_up_frames` of noise would not reach. This is only ever done to a copy."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """Constructor arguments that give the present settings."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """Everything that carries from call to call: writable views, unless `restore` is overridden."""
+
+    def restore(self, state: State) -> None:
+        fill(self.state(), state)
 
 
-class Processor(ABC):
-    _warm_up_frames = 1  # how much input it takes to reach every kernel
+class Processor:
+    process: Callable[..., Any]
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine: Any = engine
+        self._initial = engine.settings()
 
     @property
     def latency(self) -> int:
         """How many samples late the output is."""
-        return 0
-
-    @abstractmethod
-    def _process_frames(self, frames: Samples) -> Samples:
-        """Process a (time, channels) block, as streams and devices carry it: any primary comes first."""
-
-    @abstractmethod
-    def _settings(self) -> dict[str, Any]:
-        """Constructor arguments that give the present settings."""
-
-    @abstractmethod
-    def _state(self) -> State:
-        """Writable views of everything that carries from call to call. The names are the saved format."""
-
-    def _restore(self, state: State) -> None:
-        own = self._state()
-        if own.keys() != state.keys():
-            raise ValueError(f"its state does not match: {', '.join(sorted(own.keys() ^ state.keys()))}")
-        for name, target in own.items():
-            value = state[name]
-            if value.shape != target.shape or value.dtype.kind != target.dtype.kind:
-                raise ValueError(f"{name} should be {target.dtype} {target.shape}, not {value.dtype} {value.shape}")
-            if not np.isfinite(value).all():
-                raise ValueError(f"{name} is not finite")
-            target[...] = value
-
-    def _warm_up(self, channels: int) -> None:
-        """Compile or load every kernel now, on a copy, so that a live stream never waits for one."""
-        twin = copy.deepcopy(self)
-        twin._process_frames(np.random.default_rng(0).standard_normal((self._warm_up_frames, channels)))
-
-    def _remember_construction(self) -> None:
-        self._initial = self._settings()
+        return int(self._engine.latency)
 
     def reset(self) -> None:
         """Return to the state, and the settings, at construction."""
@@ -61,23 +62,43 @@ class Processor(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the processor to a file, atomically. `clmls_stream.load` continues from it."""
-        saving.save(self, path)
-
-    @classmethod
-    def _rebuild(cls, initial: dict[str, Any], settings: dict[str, Any], state: State) -> Self:
-        processor = cls(**settings)
-        processor._restore(state)
-        processor._initial = initial
-        return processor
+        saving.save(self._snapshot(), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._rebuild, (self._initial, self._settings(), self._state())
+        return rebuild, tuple(self._snapshot())
+
+    def _snapshot(self) -> saving.Snapshot:
+        engine = self._engine
+        with engine.lock:
+            state = {name: np.array(value) for name, value in engine.state().items()}
+            return saving.Snapshot(type(self), self._initial, engine.settings(), state)
 
 
-def nested(prefix: str, state: State) -> State:
-    return {f"{prefix}.{name}": value for name, value in state.items()}
+Kind = TypeVar("Kind", bound=Processor)
 
 
-def fields(record: Samples, names: Any = None) -> State:
-    """Views of the fields of a one-element record array."""
-    return {name: record[name] for name in names or record.dtype.names or ()}
+def engine_of(processor: Processor) -> Any:
+    return processor._engine
+
+
+def rebuild(kind: Callable[..., Kind], initial: dict[str, Any], settings: dict[str, Any], state: State) -> Kind:
+    check_finite(state)
+    processor = kind(**settings)
+    processor._engine.restore(state)
+    processor._initial = initial
+    return processor
+
+
+def process_frames(processor: Processor, frames: Samples, adapt: bool = True) -> Samples:
+    """Process a (time, channels) block, in which any primaries come first."""
+    arguments = processor._engine.arguments(frames.reshape(-1, 1) if frames.ndim == 1 else frames)
+    result = processor.process(*arguments) if adapt else processor.process(*arguments, adapt=False)
+    return np.asarray(getattr(result, "residual", result))
+
+
+def warm_up(processor: Processor, channels: int) -> Samples:
+    """Compile or load every kernel now, on a copy, so that a live stream never waits for one. Returns its output."""
+    noise = np.random.default_rng(0).standard_normal((processor._engine.warm_up_frames, channels))
+    twin = copy.copy(processor)
+    twin._engine.prepare()
+    return process_frames(twin, noise)

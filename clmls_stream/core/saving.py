@@ -2,24 +2,34 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .atomic import PathLike, replacing
 from .checks import Samples
+from .state import State, check_finite
 
-FORMAT, VERSION = "clmls-stream", 1
+FORMAT, VERSION = "clmls-stream", 2
 _STATE = "state/"
+
+
+class Snapshot(NamedTuple):
+    """A processor's class, its constructor's arguments at construction and now, and what it has learnt."""
+
+    kind: Any
+    initial: dict[str, Any]
+    settings: dict[str, Any]
+    state: State
 
 
 class _NewerVersion(ValueError):
     pass
 
 
-def _class_name(value: object) -> str:
-    return next(kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("clmls_stream."))
+def _class_name(kind: type) -> str:
+    return next(base.__name__ for base in kind.__mro__ if base.__module__.startswith("clmls_stream."))
 
 
 def _encode(value: Any, arrays: dict[str, Samples]) -> Any:
@@ -35,8 +45,7 @@ def _encode(value: Any, arrays: dict[str, Samples]) -> Any:
         return value
     if isinstance(value, dict):
         return {"fields": {name: _encode(item, arrays) for name, item in value.items()}}
-    parts = vars(value) if dataclasses.is_dataclass(value) else value._parts()
-    return {"class": _class_name(value)} | _encode(parts, arrays)
+    return {"class": _class_name(type(value))} | _encode(value.__getstate__(), arrays)
 
 
 def _decode(value: Any, arrays: Mapping[str, Samples], classes: Mapping[str, Any]) -> Any:
@@ -50,37 +59,43 @@ def _decode(value: Any, arrays: Mapping[str, Samples], classes: Mapping[str, Any
     if "class" not in value:
         return fields
     kind = classes[value["class"]]
-    return getattr(kind, "_from_parts", kind)(**fields)
+    if dataclasses.is_dataclass(kind):
+        return classes[value["class"]](**fields)
+    setting = kind.__new__(kind)
+    setting.__setstate__(fields)
+    return setting
 
 
-def save(processor: Any, path: PathLike) -> None:
-    arrays: dict[str, Any] = {_STATE + name: value for name, value in processor._state().items()}
+def save(snapshot: Snapshot, path: PathLike) -> None:
+    check_finite(snapshot.state)  # a file that would not load must never replace one that does
+    arrays: dict[str, Any] = {_STATE + name: value for name, value in snapshot.state.items()}
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "class": _class_name(processor),
-        "initial": _encode(processor._initial, arrays),
-        "settings": _encode(processor._settings(), arrays),
+        "class": _class_name(snapshot.kind),
+        "initial": _encode(snapshot.initial, arrays),
+        "settings": _encode(snapshot.settings, arrays),
     }
     with replacing(path) as draft, open(draft, "wb") as file:
         np.savez(file, header=np.array(json.dumps(header)), **arrays)
 
 
-def load(path: PathLike, classes: Mapping[str, Any]) -> Any:
+def load(path: PathLike, classes: Mapping[str, Any], build: Callable[[int, Snapshot], Any]) -> Any:
+    """What `build` makes of the file's format version and content."""
     with open(path, "rb") as file:
         if file.read(2) != b"PK":
             raise ValueError(f"{path} is not a saved processor, or is damaged")
         file.seek(0)
         try:
             with np.load(file, allow_pickle=False) as arrays:
-                return _rebuild(arrays, classes)
+                return build(*_read(arrays, classes))
         except _NewerVersion as error:
             raise ValueError(f"{path} {error}") from None
         except Exception as error:  # zip, JSON and array readers each have their own ways to fail
             raise ValueError(f"{path} is damaged, or is not a saved processor: {error}") from error
 
 
-def _rebuild(arrays: Mapping[str, Samples], classes: Mapping[str, Any]) -> Any:
+def _read(arrays: Mapping[str, Samples], classes: Mapping[str, Any]) -> tuple[int, Snapshot]:
     header = json.loads(arrays["header"].item())
     if header["format"] != FORMAT:
         raise ValueError(f"its format is {header['format']!r}")
@@ -91,4 +106,4 @@ def _rebuild(arrays: Mapping[str, Samples], classes: Mapping[str, Any]) -> Any:
         )
     initial, settings = (_decode(header[name], arrays, classes) for name in ("initial", "settings"))
     state = {name.removeprefix(_STATE): arrays[name] for name in arrays if name.startswith(_STATE)}
-    return classes[header["class"]]._rebuild(initial, settings, state)
+    return header["version"], Snapshot(classes[header["class"]], initial, settings, state)

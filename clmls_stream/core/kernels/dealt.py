@@ -7,8 +7,8 @@ that has been loaded serves several samples.
 from typing import Any
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import at, conj_product, load, power, put, real_like, shift_in, splat, store, total, width
+from .jit import inline, routine
+from .lanes import at, conj_product, load, power, put, real_like, shift_in, splat, store, total, width
 
 
 @routine

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..checks import Samples
-from ..jit import kernel, routine
-from ..lanes import (
+from .folded import run_folded
+from .general import run_general
+from .grouped import run_grouped
+from .jit import kernel, routine
+from .lanes import (
     at,
     float_largest,
     float_total,
@@ -22,9 +25,6 @@ from ..lanes import (
     store,
     width,
 )
-from .folded import run_folded
-from .general import run_general
-from .grouped import run_grouped
 from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, DIRECTION, GROUP, ORIGIN, SUBGRADIENT, WEIGHTS, ZERO
 from .rows import add_multiple, inner
 from .sparse import run_sparse
@@ -104,7 +104,7 @@ def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
         rate = 1.0
     s.held_energy += rate * (energy - s.held_energy)
     s.held_level += rate * (s.level - s.held_level)
-    s.energy = s.residual = 0.0
+    s.energy = 0.0
 
 
 @kernel
@@ -118,12 +118,8 @@ def run(
     y: Samples,
     e: Samples,
     adapt: bool,
-) -> int:
-    """Filter a block, and return how many samples were done.
-
-    That is all of them, unless an alarm is set and a chunk's residual power passed it. It is -1 if the step
-    diverged, with the weights back at their checkpoint.
-    """
+) -> bool:
+    """Filter a block. False means that the step diverged, and that the weights are back at their checkpoint."""
     mode = flush_subnormals()
     s, w = state[0], vectors[WEIGHTS]
     channels, size = s.channels, s.size
@@ -131,9 +127,9 @@ def run(
     if s.mirror:
         groupable = groupable and s.rank == 0 and size > 1
     cannot_diverge = not adapt or (s.normalize and s.mu < 2)
-    start, sound, s.alarmed = ZERO, True, False
+    start, sound = ZERO, True
 
-    while start < len(d) and sound and not s.alarmed:
+    while start < len(d) and sound:
         count = min(len(d) - start, CHUNK - s.samples % CHUNK, max(1, _PIECE // channels))
         stop = start + count
         if s.head - count * channels < MARGIN:
@@ -173,11 +169,10 @@ def run(
             for row in (DIRECTION, SUBGRADIENT):  # the next pass multiplies these by zero
                 vectors[row][:] = 0
         if s.samples % CHUNK == 0:
-            s.alarmed = adapt and 0 < s.alarm < s.residual / CHUNK
             _end_chunk(s, vectors, adapt)
             if excess < SOUND:
                 _copy(w, vectors[CHECKPOINT])
         start = stop
 
     restore_mode(mode)
-    return int(start) if sound else -1
+    return sound

@@ -7,8 +7,9 @@ The middle tap of an odd symmetric filter is its own mirror image, and is kept a
 from typing import Any
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import (
+from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
+from .jit import inline, routine
+from .lanes import (
     at,
     conj_product,
     float_total,
@@ -27,7 +28,6 @@ from ..lanes import (
     totals,
     width,
 )
-from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
 from .layout import CHUNK, INSIDE, WEIGHTS, ZERO
 from .step import coefficient, effect, step_factors, step_settings, step_size
 
@@ -96,9 +96,9 @@ def run_folded(
     settings = step_settings(s, h, adapt)
     level, energies = real_like(h, s.level), real_like(h, 0)
     lagged = lagged_products(line, s.head, inside)
-    nothing, none = splat(h, 0), total(splat(h, 0))
+    zeros, no_step = splat(h, 0), total(splat(h, 0))
     has_middle = real_like(h, size % 2 == 1 and s.mirror > 0)
-    middle, c = scaled(at(weights, taps), has_middle), (none, none)
+    middle, c = scaled(at(weights, taps), has_middle), (no_step, no_step)
 
     n = start
     for i in range(count - 2, -4, -2):  # the last round only applies the last steps
@@ -109,7 +109,7 @@ def run_folded(
                 newest = splat(x, scaled(at(line, base + row + size - lanes * rows), sign))
                 older = reverse(load(mirrored, (3 + row + rows) * lanes))
                 store(mirrored, (3 + row) * lanes, reverse(shift_in(older, newest)))
-        sums = (nothing, nothing, nothing, nothing, nothing)
+        sums = (zeros, zeros, zeros, zeros, zeros)
         if split:
             sums = _sweep(h, x, mirrored, 2 + i, (ZERO, split, rows), wide, c, sums)
         sums = _sweep(h, x, mirrored, 2 + i, (split, rows, rows), narrow, c, sums)
@@ -120,8 +120,9 @@ def run_folded(
             scaled(at(line, base + i + 1 + taps), has_middle),
             scaled(at(line, base + i + taps), has_middle),
         )
-        y0, y1, squares, crossed = totals(sums[0], sums[1], sums[2], sums[3])
-        g00, g11 = part_sum(squares) + power(m0), float_total(sums[4]) + power(m1)
+        first, second, first_squares, products, second_squares = sums
+        y0, y1, squares, crossed = totals(first, second, first_squares, products)
+        g00, g11 = part_sum(squares) + power(m0), float_total(second_squares) + power(m1)
         g01 = crossed + m0.conjugate() * m1
         energies += g00 + g11
         d0, d1 = at(e, n), at(e, n + 1)

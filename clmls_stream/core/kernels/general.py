@@ -12,8 +12,8 @@ by conj(c)·(Pu)ᴴu. This is exact, and the pass need not wait for the previous
 from typing import Any
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import (
+from .jit import inline, routine
+from .lanes import (
     at,
     conj_product,
     load,
@@ -55,18 +55,18 @@ def run_general(
     """Filter samples `start` to `stop`, whose regressors start at line[p], line[p + stride], …. `e` holds d."""
     w, z, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[BASIS], vectors[INSIDE]
     settings, zero = step_settings(s, w, adapt), real_like(w, 0)
-    level, energies, residuals = real_like(w, s.level), zero, zero
+    level, energies = real_like(w, s.level), zero
     further, radius, origin_norm = (
         s.mirror or s.pinned or s.rank > 1,
         real_like(w, s.radius),
         real_like(w, s.origin_norm),
     )
-    nothing = splat(w, 0)
-    c = b = none = total(nothing)
+    zeros = splat(w, 0)
+    c = b = no_step = total(zeros)
 
     for n in range(start, stop):
         steps, back = splat(w, c), splat(w, -b)
-        outputs = crossed = along = squares = nothing
+        outputs = crossed = along = squares = zeros
         for j in range(0, len(w), width(w)):
             u, weights, first = load(line, p + j) * load(inside, j), load(w, j), load(q, j)
             previous = product(back, first, load(z, j))
@@ -84,13 +84,12 @@ def run_general(
         c = coefficient(step_factors(d - estimate, gain, threshold))
         put(y, n, estimate)
         put(e, n, d - estimate)
-        energies, residuals, p = energies + energy, residuals + power(d - estimate), p + stride
+        energies, p = energies + energy, p + stride
         if radius and adapt:
             _take_step(vectors, c, b)
             confine(w, vectors[ORIGIN], radius)
-            c = none
+            c = no_step
 
     _take_step(vectors, c, b)
     s.level = level
     s.energy += energies
-    s.residual += residuals

@@ -8,9 +8,9 @@ and a holds one number for each constraint.
 from typing import Any
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, totals, width
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
+from .jit import inline, routine
+from .lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, totals, width
 from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, WEIGHTS, ZERO
 from .rows import add_multiple, inner
 from .step import coefficient, effect, step_factors, step_settings, step_size
@@ -102,8 +102,8 @@ def run_grouped(
     settings = step_settings(s, w, adapt)
     level, energies, zero = real_like(w, s.level), real_like(w, 0), real_like(w, 0)
     sums = lagged_products(line, s.head, inside)
-    nothing, none = splat(w, 0), total(splat(w, 0))
-    c = (none, none, none, none)
+    zeros, no_step = splat(w, 0), total(splat(w, 0))
+    c = (no_step, no_step, no_step, no_step)
 
     n = start
     for i in range(count - GROUP, -2 * GROUP, -GROUP):  # the last round only applies the last steps
@@ -111,7 +111,7 @@ def run_grouped(
             for m in range(GROUP):
                 row = i + GROUP - 1 - m
                 add_row(x, GROUP + row, rows, at(line, base + row))
-        outputs = (nothing, nothing, nothing, nothing)
+        outputs = (zeros, zeros, zeros, zeros)
         if split:
             outputs = _sweep(w, x, GROUP + i, ZERO, split, wide, c, outputs)
         outputs = _sweep(w, x, GROUP + i, split, rows, narrow, c, outputs)
@@ -125,7 +125,7 @@ def run_grouped(
         g00, g11, g22, g33 = sums0[0], sums1[0], sums2[0], sums[0]  # gmn = u(m)ᴴPu(n)
         g01, g12, g23, g02, g13, g03 = sums1[1], sums2[1], sums[1], sums2[2], sums[2], sums[3]
         y0, y1, y2, y3 = totals(outputs[0], outputs[1], outputs[2], outputs[3])
-        f0 = f1 = f2 = f3 = none
+        f0 = f1 = f2 = f3 = no_step
         for k in range(rank):
             j = k * SPAN + i
             b0, b1, b2, b3 = at(along, j + 3), at(along, j + 2), at(along, j + 1), at(along, j)

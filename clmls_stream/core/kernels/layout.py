@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..state import record
+
 ZERO: Any = np.int64(0)  # a literal 0 would compile a second copy of the routine that it is passed to
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
 GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
@@ -13,39 +15,9 @@ GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
 WEIGHTS, CHECKPOINT, ORIGIN, FREE, INSIDE, DIRECTION, SUBGRADIENT, BASIS = range(8)
 DENSE, L1_BUDGET, REWEIGHTED_BUDGET = range(3)
 
-SETTINGS = [
-    *[
-        (name, "i8")
-        for name in (
-            "size",
-            "channels",
-            "rank",
-            "mirror",
-            "pinned",
-            "penalty",
-            "normalize",
-            "head",
-            "alarmed",
-        )
-    ],
-    *[
-        (name, "f8")
-        for name in (
-            "mu",
-            "threshold",
-            "threshold_share",
-            "held_share",
-            "budget",
-            "slope",
-            "origin_norm",
-            "radius",
-            "alarm",
-        )
-    ],
-    *[(name, "f8") for name in ("tiny", "huge")],
-]
-RUNNING = [
-    *[(name, "i8") for name in ("samples", "nonfinite")],
-    *[(name, "f8") for name in ("level", "energy", "residual", "held_level", "held_energy", "scale", "start_norm")],
-]
-STATE = np.dtype(SETTINGS + RUNNING, align=True)
+_SETTINGS = record(
+    whole="size channels rank mirror pinned penalty normalize head",
+    real="mu threshold threshold_share held_share budget slope origin_norm radius tiny huge",
+)
+RUNNING = record(whole="samples nonfinite", real="level energy held_level held_energy scale start_norm")
+STATE = np.dtype(_SETTINGS.descr + RUNNING.descr, align=True)

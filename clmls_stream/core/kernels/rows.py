@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import (
+from .jit import inline, routine
+from .lanes import (
     conj_product,
     float_total,
     load,

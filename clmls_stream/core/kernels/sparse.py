@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..checks import Samples
-from ..jit import inline, routine
-from ..lanes import (
-    BYTES,
+from ..equations import NEGLIGIBLE
+from .jit import inline, routine
+from .lanes import (
     absolute,
     at,
     conj_product,
@@ -37,15 +37,14 @@ from ..lanes import (
 from .layout import BASIS, DIRECTION, FREE, INSIDE, L1_BUDGET, ORIGIN, SUBGRADIENT, WEIGHTS
 from .rows import add_multiple, confine, inner, project_further, project_rest
 from .step import coefficient, step_factors, step_settings, step_size
-
-NEGLIGIBLE = 1e-5  # of ‖Ps‖² against ‖s‖²; single precision cannot tell less from zero
+from .target import BYTES
 
 
 def _arctan_series(terms: int) -> tuple[float, ...]:
     """arctan(t)/t as a polynomial in t² on [0, 1], highest power first."""
     series = np.polynomial.Chebyshev.interpolate(lambda x: np.arctan(x**0.5) / x**0.5, terms - 1, [0, 1])
     powers = series.convert(kind=np.polynomial.Polynomial).coef
-    powers[0] += np.pi / 4 - powers.sum()  # exact at t = ±1, so that a zero weight costs nothing
+    powers[0] += np.pi / 4 - powers.sum()  # exact at t = ±1, so that a zero weight costs zeros
     return tuple(float(value) for value in powers[::-1])
 
 
@@ -113,7 +112,7 @@ def run_sparse(
     """As `run_general`, always adapting."""
     w, z, g, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS], vectors[INSIDE]
     settings, zero = step_settings(s, w, True), real_like(w, 0)
-    level, energies, residuals = real_like(w, s.level), zero, zero
+    level, energies = real_like(w, s.level), zero
     further, radius, origin_norm = (
         s.mirror or s.pinned or s.rank > 1,
         real_like(w, s.radius),
@@ -133,14 +132,14 @@ def run_sparse(
         if plain
         else (slope * real_like(w, 2 / np.pi), real_like(w, 2 / np.pi / parts))
     )
-    nothing = splat(w, 0)
-    c = back = none = total(nothing)
+    zeros = splat(w, 0)
+    c = back = no_step = total(zeros)
     move = zero
 
     for n in range(start, stop):
         steps, backs = splat(w, c), splat(w, back)
-        outputs = along = squares = spent = signs = crossed = signs_along = nothing
-        angle = (nothing + 1, nothing, nothing)
+        outputs = along = squares = spent = signs = crossed = signs_along = zeros
+        angle = (zeros + 1, zeros, zeros)
         for j in range(0, len(w), width(w)):
             u, first = load(line, p + j) * load(inside, j), load(q, j)
             weights = product(backs, first, product(steps, load(z, j), load(w, j)) + load(g, j) * move)
@@ -157,8 +156,8 @@ def run_sparse(
             store(z, j, u)
             store(g, j, sign)
         estimate, b, cross, sign_b = totals(outputs, along, crossed, signs_along)
-        sums = totals(squares, spent if plain else _radians(angle, single), signs, nothing)
-        whole, penalty, sign_whole = part_sum(sums[0]), price * part_sum(sums[1]), part_sum(sums[2])
+        squared, cost, signs_squared, _ = totals(squares, spent if plain else _radians(angle, single), signs, zeros)
+        whole, penalty, sign_whole = part_sum(squared), price * part_sum(cost), part_sum(signs_squared)
         energy, unadapted, norm = whole, origin_norm * power(b), sign_whole
         if further:
             energy, unadapted = project_further(s, vectors, line, p, whole)
@@ -185,13 +184,12 @@ def run_sparse(
         back = -(c * b + scaled(sign_b, move))
         put(y, n, estimate)
         put(e, n, d - estimate)
-        energies, residuals, p = energies + energy, residuals + power(d - estimate), p + stride
+        energies, p = energies + energy, p + stride
         if radius:
             _take_step(vectors, c, move, back)
             confine(w, vectors[ORIGIN], radius)
-            c, move, back = none, zero, none
+            c, move, back = no_step, zero, no_step
 
     _take_step(vectors, c, move, back)
     s.level = level
     s.energy += energies
-    s.residual += residuals

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..checks import Samples
-from ..jit import inline
-from ..lanes import (
+from .jit import inline, shared
+from .lanes import (
     power,
     real_like,
     scaled,
@@ -17,6 +17,12 @@ HELD_SHARE = 1e-2
 HELD_RATE = 1 / 8
 TOTAL_SHARE = 1e-5
 LEVEL_SHARE = 1e-14
+
+
+@shared
+def logarithmic_factor(size: Any, threshold: Any) -> Any:
+    """α|e|² / (1 + α|e|²), from |e|² and 1/α: the share of the square cost's step that the logarithmic cost takes."""
+    return size / (size + threshold)
 
 
 @inline
@@ -34,10 +40,10 @@ def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
 
 
 @inline
-def step_size(settings: Any, w: Samples, level: Any, news: Any, energy: Any, whole: Any) -> Any:
+def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: Any, whole: Any) -> Any:
     """Return (level, μ or μ/‖Pu‖², 1/α), given this sample's |d|² + |fᴴu|², ‖Pu‖² and ‖u‖²."""
     mu, threshold, share, held_ratio, held_level, tiny, normalize = settings
-    level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * news
+    level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
     if normalize:
         floor = held_ratio * min(level, held_level) + real_like(w, LEVEL_SHARE) * level + tiny
         mu /= energy + real_like(w, TOTAL_SHARE) * whole + floor
@@ -48,7 +54,7 @@ def step_size(settings: Any, w: Samples, level: Any, news: Any, energy: Any, who
 def step_factors(e: Any, gain: Any, threshold: Any) -> Any:
     """(gain · conj(e), |e|² / (1/α + |e|²)), whose product is the step's coefficient c = gain · conj(g(e))."""
     size = power(e)
-    return scaled(e.conjugate(), gain), size / (size + threshold)
+    return scaled(e.conjugate(), gain), logarithmic_factor(size, threshold)
 
 
 @inline

@@ -1,9 +1,13 @@
 """The one set of compiler options that every kernel uses."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
+
+from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,10 +24,10 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache it on disk where any folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written, or the sources are not there to be read
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def routine(function: Function) -> Function:
@@ -34,3 +38,8 @@ def routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Like `routine`, for a small function inside a hot loop."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def shared(function: Function) -> Function:
+    """Like `inline`, but it stays a plain function to Python, so that both can use one definition."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

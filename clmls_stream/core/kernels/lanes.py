@@ -1,4 +1,4 @@
-"""64-byte vectors for numba kernels, real or complex.
+"""The processor's own vectors for numba kernels, real or complex.
 
 Left alone, the compiler picks half-width vectors and guards each loop with overlap checks. These
 primitives state the vector code outright; LLVM maps them to AVX-512, AVX2 or NEON. `+ - * /` act on the
@@ -20,7 +20,9 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
-BYTES = 64
+from .target import BYTES
+
+_CACHE_LINE = 64
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -30,8 +32,8 @@ _FLUSH_BITS = 0x8040  # MXCSR: flush to zero, and read subnormals as zero
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + BYTES, np.uint8)
-    start = -raw.ctypes.data % BYTES
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -143,6 +145,27 @@ def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, Lanes(array.dtype)), build
 
 
+def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, args[0])
+    index = builder.add(builder.mul(args[1], builder.extract_value(table.shape, 1)), args[2])
+    return _address(context, builder, signature, (args[0], index), Lanes(signature.args[0].dtype).vector)
+
+
+@_primitive
+def load_row(typer: Any, table: Any, row: Any, column: Any) -> Any:
+    """`load` from one row of a contiguous table."""
+    signature = Lanes(table.dtype)(table, types.intp, types.intp)
+    return signature, lambda context, builder, s, args: builder.load(_cell(context, builder, s, args), align=4)
+
+
+@_primitive
+def store_row(typer: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[3], _cell(context, builder, signature, args), align=4)
+
+    return types.none(table, types.intp, types.intp, Lanes(table.dtype)), build
+
+
 @_primitive
 def at(typer: Any, array: Any, index: Any) -> Any:
     """array[index], without the test for a negative index."""
@@ -215,6 +238,9 @@ def totals(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
                 *(_shuffle(builder, left, [i + shift for i in low], right) for shift in (0, block // 2))
             )
 
+        if a.floats < 4 * a.parts:  # four sums do not fit in one vector
+            sums = [_scalar(context, builder, _fold(builder, vector, a.parts), a.dtype) for vector in args]
+            return context.make_tuple(builder, signature.return_type, sums)
         packed = halve(halve(args[0], args[1], a.floats), halve(args[2], args[3], a.floats), a.floats // 2)
         quarter = distance = a.floats // 4
         while (distance := distance // 2) >= a.parts:

@@ -1,0 +1,220 @@
+"""The engine under every time-domain filter: its buffers, and the operations on them, around one kernel."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import checks
+from .checks import Samples
+from .constraints import Constraints, subspace_of
+from .kernels import layout
+from .kernels.driver import MARGIN, run
+from .kernels.grouped import scratch_size
+from .kernels.lanes import aligned_zeros
+from .kernels.step import ALPHA_SCALE, HELD_SHARE
+from .kernels.target import BYTES
+from .processor import Engine
+from .sparsity import L1, ReweightedL1, Sparsity, check_sparsity
+from .state import State, fields
+
+DEFAULT_MU = 0.3
+
+
+class DivergenceError(ValueError, ArithmeticError):
+    """The step was too large for the input."""
+
+
+class FilterEngine(Engine):
+    """Starts with the square cost; `set_alpha` makes it logarithmic. Every operation takes the lock.
+
+    `held_share` is how much of the regressor's mean power joins the normaliser.
+    """
+
+    def __init__(
+        self,
+        taps: int,
+        constraints: Constraints | None = None,
+        *,
+        channels: int = 1,
+        mu: float = DEFAULT_MU,
+        normalize: bool = True,
+        sparsity: Sparsity | None = None,
+        dtype: DTypeLike | None = None,
+        held_share: float = HELD_SHARE,
+    ) -> None:
+        super().__init__()
+        self.taps = checks.whole("taps", taps, 1, checks.MAX_WEIGHTS)
+        self.channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
+        self.size = size = checks.whole("taps × channels", self.taps * self.channels, 1, checks.MAX_WEIGHTS)
+        checks.choice("normalize", normalize, (True, False))
+        self.normalize = bool(normalize)
+        if dtype is None:
+            dtype = complex if subspace_of(constraints, size).is_complex else float
+        self.dtype = checks.sample_type(dtype)
+        self._lanes = BYTES // self.dtype.itemsize
+        self._padded = -(-size // self._lanes) * self._lanes
+
+        # Twice the window and a chunk: the regressor stays contiguous, and is moved back only now and then.
+        self._line = aligned_zeros((2 * (MARGIN + self._padded) + layout.CHUNK * self.channels,), self.dtype)
+        self._record = np.zeros(1, layout.STATE)
+        self._scalars = s = self._record[0]
+        s["size"], s["channels"], s["normalize"], s["held_share"] = size, channels, normalize, held_share
+        s["head"] = len(self._line) - MARGIN - size
+        limits = np.finfo(self.dtype)
+        s["tiny"], s["huge"] = float(limits.tiny) * 1e3, float(limits.max) * 1e-7
+        self.largest_value = float(s["huge"]) ** 0.5  # an input that reaches this is read as zero
+        self._vectors = aligned_zeros((layout.BASIS, self._padded), self.dtype)
+        self.alpha: float | Literal["auto"] | None = None
+        self.sparsity: Sparsity | None = None
+        self.set_mu(mu)
+        self.set_constraints(constraints)
+        self.set_sparsity(sparsity)
+
+    def run(self, x: Samples, d: Samples, estimate: Samples, residual: Samples, adapt: bool) -> None:
+        """Filter flat, checked blocks of the engine's type into `estimate` and `residual`."""
+        with self.lock:
+            sound = run(self._record, self._vectors, self._line, self._scratch, x, d, estimate, residual, bool(adapt))
+        if not sound:
+            advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
+            raise DivergenceError(
+                f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
+            )
+
+    def process(self, x: ArrayLike, d: ArrayLike, adapt: bool = True) -> tuple[Samples, Samples]:
+        """(estimate, residual)"""
+        dtype = self.dtype
+        inputs, desired = checks.block("x", x, self.channels, dtype), checks.block("d", d, 1, dtype)
+        count = len(desired)
+        if len(inputs) != count * self.channels:
+            checks.same_length("x", len(inputs) // self.channels, "d", count)
+        estimate, residual = np.empty(count, dtype), np.empty(count, dtype)
+        self.run(inputs, desired, estimate, residual, adapt)
+        return estimate, residual
+
+    def arguments(self, frames: Samples) -> tuple[Samples, ...]:
+        return frames[:, 1:], frames[:, 0]
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Samples processed, and values read as zero."""
+        return int(self._scalars["samples"]), int(self._scalars["nonfinite"])
+
+    @property
+    def mu(self) -> float:
+        return float(self._scalars["mu"])
+
+    def set_mu(self, value: float) -> None:
+        with self.lock:
+            self._scalars["mu"] = checks.number("mu", value, 0)
+
+    def set_alpha(self, value: float | Literal["auto"]) -> None:
+        s = self._scalars
+        if isinstance(value, str) and value != "auto":
+            raise ValueError(f"alpha must be a positive number or 'auto', got {value!r}")
+        with self.lock:
+            if isinstance(value, str):
+                s["threshold"], s["threshold_share"] = 0, 1 / ALPHA_SCALE
+            else:
+                value = checks.positive("alpha", value)
+                s["threshold"], s["threshold_share"] = min(1 / value, s["huge"]), 0
+            self.alpha = value
+
+    @property
+    def weights(self) -> Samples:
+        with self.lock:
+            return self._vectors[layout.WEIGHTS, : self.size].copy()
+
+    def set_weights(self, values: ArrayLike) -> None:
+        """Check them, and project them onto the constraints."""
+        weights = checks.finite("weights", values, real=self.dtype.kind != "c")
+        if weights.shape != (self.size,):
+            raise ValueError(f"weights must have shape ({self.size},), got {weights.shape}")
+        with self.lock:
+            self.adopt_weights(self.subspace.project(weights))
+
+    def adopt_weights(self, weights: Samples) -> None:
+        """Take weights that meet the constraints as they are. They are also what a divergence goes back to."""
+        norm = np.vdot(weights, weights).real
+        if not norm < self._scalars["huge"]:
+            raise ValueError(f"weights as large as {abs(weights).max():g} overflow {self.dtype}")
+        with self.lock:
+            self._vectors[layout.WEIGHTS : layout.CHECKPOINT + 1, : self.size] = weights
+            self._scalars["start_norm"] = norm
+
+    @property
+    def history(self) -> Samples:
+        """The past input that the next sample will use, newest first."""
+        with self.lock:
+            return self._regressor()[: self.size - self.channels].copy()
+
+    def set_history(self, frames: Samples) -> None:
+        """Replace the past input with the latest `taps` of these (time, channels)."""
+        with self.lock:
+            self._regressor()[:] = frames[::-1][: self.taps].ravel()
+
+    def _regressor(self) -> Samples:
+        head = self._scalars["head"]
+        return self._line[head : head + self.size]
+
+    def hold_levels(self) -> None:
+        """Regularise from the levels so far, without waiting for the end of the first chunk with a signal."""
+        s = self._scalars
+        with self.lock:
+            if s["energy"] and not s["held_energy"]:
+                s["held_energy"], s["held_level"] = s["energy"] / (s["samples"] % layout.CHUNK), s["level"]
+
+    def forget_levels(self) -> None:
+        """Measure the levels that regularise the step afresh, because the input has changed its scale."""
+        with self.lock:
+            self._scalars["held_energy"] = self._scalars["energy"] = 0
+
+    def set_constraints(self, constraints: Constraints | None, radius: float = 0) -> None:
+        """Project the weights onto new constraints, and from now on keep them within any `radius` of f."""
+        size, s = self.size, self._scalars
+        subspace = subspace_of(constraints, size)
+        if subspace.is_complex and self.dtype.kind != "c":
+            raise ValueError(f"complex constraints need a complex dtype, got {self.dtype}")
+        rank = subspace.basis.shape[1]
+        vectors = aligned_zeros((layout.BASIS + max(rank, 1), self._padded), self.dtype)
+        every_float = 1 + 1j if self.dtype.kind == "c" else 1
+        vectors[layout.ORIGIN, :size] = subspace.origin
+        vectors[layout.FREE, :size] = subspace.free * every_float
+        vectors[layout.INSIDE, :size] = every_float
+        vectors[layout.BASIS : layout.BASIS + rank, :size] = subspace.basis.T
+        room = scratch_size(self._padded, self._lanes, rank)
+        with self.lock:
+            self.adopt_weights(subspace.project(self.weights))
+            vectors[: layout.ORIGIN] = self._vectors[: layout.ORIGIN]
+            self._vectors, self.constraints, self.subspace = vectors, constraints, subspace
+            self._scratch = aligned_zeros((room,), self.dtype) if self.channels == 1 else None
+            s["rank"], s["origin_norm"] = rank, np.vdot(subspace.origin, subspace.origin).real
+            s["mirror"], s["pinned"], s["radius"] = subspace.mirror, not subspace.free.all(), radius
+            self.set_sparsity(self.sparsity)
+
+    def set_sparsity(self, sparsity: Sparsity | None) -> None:
+        check_sparsity(sparsity)
+        s = self._scalars
+        with self.lock:
+            if isinstance(sparsity, L1):
+                # Chasing a budget that the constraints rule out would throw the weights about for ever.
+                s["penalty"], s["budget"] = layout.L1_BUDGET, max(sparsity.budget, self.subspace.least_l1)
+            elif isinstance(sparsity, ReweightedL1):
+                s["penalty"], s["budget"], s["slope"] = layout.REWEIGHTED_BUDGET, sparsity.budget, sparsity.slope
+            else:
+                s["penalty"] = layout.DENSE
+            self.sparsity = sparsity
+
+    def settings(self) -> dict[str, Any]:
+        names = ("taps", "constraints", "channels", "mu", "normalize", "sparsity")
+        alpha = {} if self.alpha is None else {"alpha": self.alpha}
+        return {name: getattr(self, name) for name in names} | {"dtype": self.dtype.name} | alpha
+
+    def state(self) -> State:
+        return fields(self._record, layout.RUNNING.names) | {
+            "weights": self._vectors[layout.WEIGHTS, : self.size],
+            "checkpoint": self._vectors[layout.CHECKPOINT, : self.size],
+            "regressor": self._regressor()[: self.size - self.channels],
+        }

@@ -1,0 +1,202 @@
+"""Open files of saved format version 1, which held the kernels' own memory.
+
+A new processor is made from the settings, and what had been learnt is written over its state.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .audio.canceller_engine import DEFAULT_TAIL
+from .core import bands
+from .core.checks import Samples
+from .core.processor import engine_of
+from .core.saving import Snapshot
+from .core.state import State, check_finite, fill, nested, part
+
+_LANES = 16
+# The rows of one group of bands, as today's names for them.
+_STEP_ROWS = ("real", "imaginary", "shrink", "y_real", "y_imaginary", "spread", "noise")
+_BAND_ROWS = (
+    *(f"{which}.step.{row}" for which in ("fast", "slow") for row in _STEP_ROWS),
+    *("d_real", "d_imaginary", "level", "blend", "blend_top", "blend_bottom", "trust_top", "trust_bottom", None),
+    *("out_real", "out_imaginary", "tone_real", "tone_imaginary", "spin_real", "spin_imaginary", "tonality"),
+)
+_TRACK = ("primary", "reference", "crossed", "squared", "gain")
+
+
+def from_version_1(snapshot: Snapshot) -> Snapshot:
+    kind, initial, settings, old = snapshot
+    check_finite(old)
+    if kind.__name__ == "Canceller":  # under constraints, the default tail stood for "as they say"
+        initial, settings = (
+            one | {"tail": None} if one["constraints"] is not None and one["tail"] == DEFAULT_TAIL else one
+            for one in (initial, settings)
+        )
+    engine = engine_of(kind(**settings))
+    converters = {"Canceller": _canceller, "HumCanceller": _hum, "Beamformer": _beam, "WidebandBeamformer": _wideband}
+    if kind.__name__ in converters:
+        converters[kind.__name__](engine, old)
+    else:
+        engine.restore(_filter(old))
+    return Snapshot(kind, initial, settings, engine.state())
+
+
+def _overlay(engine: Any, changes: State) -> None:
+    state = {name: np.array(value) for name, value in engine.state().items()}
+    for name, value in changes.items():
+        state[name][...] = value
+    engine.restore(state)
+
+
+def _filter(old: State) -> State:
+    return {name: value for name, value in old.items() if name != "residual"}
+
+
+def _latest(ring: Samples, seen: int) -> Samples:
+    """Oldest first, from a ring along the last axis."""
+    return np.roll(ring, -seen, axis=-1)
+
+
+def _at_end(shape: tuple[int, ...], values: Samples) -> Samples:
+    """Zeros that end, along their last axis, with as many of `values` as fit."""
+    result, count = np.zeros(shape, values.dtype), min(shape[-1], values.shape[-1])
+    result[..., shape[-1] - count :] = values[..., values.shape[-1] - count :]
+    return result
+
+
+def _canceller(engine: Any, old: State) -> None:
+    fresh, seen = engine.state(), int(old["meter.samples"][0])
+    new = {name: value for name, value in old.items() if name.startswith("meter.")}
+    new |= {"same": old["warned"][:1], "lead": old["warned"][1:], "held": old["held"][:, None]}
+    filled, kept = seen % len(old["recent"]), seen % len(fresh["recent"])
+    recent = np.roll(old["recent"], -filled, axis=0)
+    new["recent"] = np.roll(_at_end(fresh["recent"].T.shape, recent.T).T, kept, axis=0)
+    if "delay.delays" in old:
+        renamed = {
+            "delay": "delays",
+            "candidate": "candidates",
+            "found": "found",
+            "loudest": "loudest",
+            "identical": "identical",
+        }
+        new |= {f"delay.{name}": old[f"delay.{before}"] for name, before in renamed.items()}
+        new["delay.streak"] = 2 * old["delay.streak"]
+    convert = _subband if engine.engine == "subband" else _time
+    _overlay(engine, new | nested("engine", convert(part("engine", fresh), part("engine", old))))
+
+
+def _time(fresh: State, old: State) -> State:
+    new = {name: old[name] for name in ("seen", "offsets", "whitener", "correlation")}
+    path = {name: old[name] for name in ("against", "explained", "heard", "error", "activity")}
+    path |= {"uncertainty": old["doubt"], "played": old["track"][1]} | nested(
+        "level", dict(zip(_TRACK, old["track"], strict=True))
+    )
+    path |= nested(
+        "guard", dict(zip(("common", "estimated", "quick_heard", "quick_estimated", "gain"), old["sums"], strict=True))
+    )
+    for name in ("learner", "filter"):
+        path |= nested(name, _filter(part(name, old)))
+    return new | {"past": _at_end(fresh["past"].shape, old["past"])} | nested("path0", path)
+
+
+def _subband(fresh: State, old: State) -> State:
+    size, seen, count = len(old["bands.pending"]), int(old["bands.seen"][0]), fresh["level"].shape[1]
+    hop, (references, groups, _) = size // bands.OVERLAP, old["taps"].shape
+
+    def by_band(vectors: Samples, *shape: int) -> Samples:
+        """(…, groups, values) → (…, *shape, bands)"""
+        cells = vectors.reshape(*vectors.shape[:-1], *shape, _LANES)
+        return np.moveaxis(cells, -len(shape) - 2, -2).reshape(
+            *vectors.shape[:-2], *cells.shape[-len(shape) - 1 : -1], groups * _LANES
+        )[..., :count]
+
+    new = {
+        name: old[name]
+        for name in ("lag", "drift", "evidence", "error", "heard", "shrink", "activity", "priors", "notches")
+    }
+    new |= {name: row for name, row in zip(_BAND_ROWS, by_band(old["groups"], len(_BAND_ROWS)), strict=True) if name}
+    taps, gains = by_band(old["taps"], -1, 2, 3), old["tracks"][:, _TRACK.index("gain")]
+    for name, which in (("fast", 0), ("slow", 1), ("kept", 1)):
+        new |= {
+            f"{name}.weights": taps[:, :, which, 0] + 1j * taps[:, :, which, 1],
+            f"{name}.uncertainty": taps[:, :, which, 2],
+        }
+    new |= nested("level", dict(zip(_TRACK, old["tracks"].T, strict=True)) | {"applied": gains})
+    new["gain.prior"] = np.where(gains, gains, 1)[:, None]
+    for name, track in (("heard", "primary"), ("played", "reference")):
+        new[f"gain.{name}"] = new[f"gain.{track}"] = old["tracks"][:, _TRACK.index(track), None] / count
+
+    # Only spectra of the references were kept, turned by the lag. Joining them gives the samples back.
+    rings, frames = by_band(old["rings"], -1, 2), int(old["frames"][0])
+    spectra = np.roll(rings[:, :, 0] + 1j * rings[:, :, 1], frames, axis=1)  # newest first
+    lags = old["lag"] - old["drift"] * (1 + np.arange(spectra.shape[1]))
+    pieces = (
+        size
+        * bands.windows(size)[1]
+        * np.fft.irfft(spectra * np.exp(2j * np.pi * np.outer(lags, np.fft.rfftfreq(size))), size)
+    )
+    line = np.zeros((references, spectra.shape[1] * hop + size + seen % hop))
+    for age in range(spectra.shape[1]):
+        line[:, (spectra.shape[1] - age) * hop :][:, :size] += pieces[:, age]
+    history = _latest(old["bands.history"][:, :size], seen)
+    line[:, -size:] = history[1:]
+
+    offsets, aligned = old["places"].T
+    length = fresh["spectra"].shape[1]
+    new["spectra"] = np.array(
+        [np.roll(rows, -offset, axis=0)[:length] for rows, offset in zip(spectra, offsets, strict=True)]
+    )
+    lag = (old["lag"] + size / 2) % size - size / 2
+    new |= {
+        "lag": lag,
+        "offset": offsets * hop,
+        "direct": old["delays"] - offsets * hop - np.rint(lag),
+        "aligned": aligned,
+    }
+    new |= {"samples": old["bands.seen"], "pending": old["bands.pending"], "powers": abs(new["spectra"]) ** 2}
+    new |= {"primaries": history[:1], "references": _at_end(fresh["references"].shape, line)}
+    new |= {"presence": aligned.any(), "patience": fresh["patience"] * (not aligned.any())}
+    if "suppressor.memory" in old:
+        leaks, echoes, residuals, means, _ = old["suppressor.memory"]
+        new |= {"leak": leaks, "splatter": 0.05 * leaks, "echo": echoes, "residual": residuals, "smoothed": means}
+        new |= {"gate": old["suppressor.gate"], "gain": old["suppressor.gate"]}
+    return new
+
+
+def _hum(engine: Any, old: State) -> None:
+    seen, channels = int(old["samples"][0]), old["recent"].shape[2]
+    if not channels:
+        return
+    recent = _latest(old["recent"].reshape(-1, channels).T, seen)
+    counts = {name: old[name] for name in ("samples", "nonfinite", "before", "after")}
+    _overlay(engine, counts)
+    _overlay(engine, {"recent": _at_end(engine.state()["recent"].T.shape, recent).T})
+    if old["seen"].any():
+        phase, frequency = old["clock.mean"]
+        engine.adopt(frequency, phase, old["amplitudes"], old["quiet"])
+
+
+def _beam(engine: Any, old: State) -> None:
+    seen = int(old["filter.samples"][0])
+    counts = {"samples": old["filter.samples"], "nonfinite": old["filter.nonfinite"], "dead": old["dead"]}
+    _overlay(engine, counts | {"recent": _latest(old["recent"].T, seen).T})
+    if engine.mu == "auto":
+        engine.take_over(old["filter.weights"], min(seen, 2 / old["step.step"][0]))
+    else:
+        _overlay(engine, nested("step", _filter(part("filter", old))))
+
+
+def _wideband(engine: Any, old: State) -> None:
+    size = len(old["bands.pending"])
+    engine.use_frame(size)
+    new = {"samples": old["bands.seen"], "nonfinite": old["counts"][1:], "pending": old["bands.pending"]}
+    new |= {
+        "powers": old["powers"],
+        "live": old["live"],
+        "recent": _latest(old["bands.history"][:, :size], int(old["bands.seen"][0])),
+    }
+    _overlay(engine, new | {"levels": (old["levels"][:, ::-1] / [len(old["live"]), 1]).T})
+    offsets = np.zeros_like(engine.fixed_weights)
+    fill({"offsets": offsets}, {"offsets": old["offsets"]})
+    engine.adopt(engine.fixed_weights + offsets)
