@@ -3,121 +3,167 @@
 import numpy as np
 from scipy import fft
 
-from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
-from ..core.jit import kernel
-from ..core.processor import State
+from ..core.checks import Samples
+from ..core.kernels.jit import kernel
+from ..core.state import State, fields, record
 
 AUDIO_RATES = (4000, 1e6)  # outside these, a bulk delay is not looked for
-MAX_DELAY = 0.5  # seconds, either way
+LONGEST_LEAD = 0.5  # seconds by which an echo may come early and still be noticed
 LOOKAHEAD_MARGIN = 0.01  # seconds beyond an early echo's lead, so that its onset falls inside the taps
 _RATE = 5333  # Hz after decimation: enough of the speech band, at a cost that does not grow with the rate
-_WINDOW = 1.0  # seconds
+_WINDOW, _INTERVAL, _EDGE = 1.0, 0.125, 0.1  # seconds
 _MEMORY = 0.75  # of the correlation, from one look to the next
 _SIGNIFICANT = 8.0  # a peak, over the correlation's RMS
-_STEADY = 5  # looks; one coincidence can stay in the window and the memory for fewer
-_EARLY_SHARE = 0.4  # an earlier peak this high is the direct sound
+_HINT = 0.75  # of that
+_STEADY = 10  # intervals; one coincidence can stay in the window and the memory for fewer
+_EARLY_SHARE, _EARLY_REACH, _SAME = 0.4, 0.1, 0.0025  # a peak this high, within these seconds, is the direct sound
+_EAGER_LOOKS, _LOOKS_FOR_A_CHANNEL = 16, 12
+_RUNNING = record(whole="resting looks channel identical hinted")
+_REFERENCE = record(whole="candidate delay found streak", real="loudest")
 
 
 @kernel
 def _decimate(frames: Samples, channel: int, factor: int, target: Samples) -> None:
-    for i in range(len(target)):
+    """Move `target` on, and fill its end with the sums of `factor` samples."""
+    fresh = len(frames) // factor
+    for i in range(len(target) - fresh):
+        target[i] = target[i + fresh]
+    for i in range(fresh):
         value = 0.0
         for j in range(factor):
             value += frames[i * factor + j, channel]
-        target[i] = value
+        target[len(target) - fresh + i] = value
+
+
+def whitened(cross: Samples) -> Samples:
+    """Cross-spectra with their phase alone. The floor keeps empty parts, which hold only leakage, from being lifted."""
+    sizes = abs(cross)
+    return np.asarray(cross * (1 / (sizes + (1e-4 * sizes.mean(axis=-1, keepdims=True) + 1e-30))))
 
 
 class DelayFinder:
-    """Call `look` with every `interval` samples. `delays` then holds samples, where `found` is set."""
+    """Call `hear` with every `interval` samples. It listens to one microphone, `channel`, and chooses which."""
 
-    def __init__(self, samplerate: float, references: int, hop: int) -> None:
+    def __init__(self, samplerate: float, channels: int, references: int, max_delay: float, hop: int) -> None:
         self._factor = factor = max(1, round(samplerate / _RATE))
-        unit = np.lcm(factor, hop)
-        self.interval = int(unit * max(1, round(0.25 * samplerate / unit)))
-        length = max(round(_WINDOW * samplerate), 2 * self.interval) // factor
-        self._reach = max(1, int(1.02 * MAX_DELAY * samplerate / factor))
-        self._size = fft.next_fast_len(length + self._reach, real=True)
+        self._rate, self._channels, unit = samplerate / factor, channels, np.lcm(factor, hop)
+        self.interval = int(unit * max(1, round(_INTERVAL * samplerate / unit)))
+        self._length = max(round(_WINDOW * samplerate), 2 * self.interval) // factor
+        self._reach, self._lead = (int(1.02 * seconds * self._rate) + 4 for seconds in (max_delay, LONGEST_LEAD))
+        self._size = fft.next_fast_len(self._length + self._reach + self._lead, real=True)
         # Square edges would correlate with each other, and win once the spectrum is whitened.
-        ramp = np.minimum(1, np.minimum(np.arange(length) + 1, length - np.arange(length)) / (0.1 * length))
-        self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
-        self._recent = np.zeros((1 + references, length), np.float32)
+        self._edge = np.sin(np.linspace(0, np.pi / 2, int(_EDGE * self._rate) + 1)[1:], dtype=np.float32) ** 2
+        self._recent = np.zeros((1 + references, self._length + self._reach), np.float32)
         self._cross = np.zeros((references, self._size // 2 + 1), np.complex64)
-        self._loudest = np.zeros(references)
-        self._candidates = np.zeros(references, np.int64)
-        self.delays = np.zeros(references, np.int64)
-        self.found = np.zeros(references, np.int64)
-        self._streak = np.zeros(references, np.int64)  # looks in a row that saw the same delay
-        self._resting = np.zeros(1, np.int64)
-        self.identical = np.zeros(1, np.int64)
+        self._running, self._references = np.zeros(1, _RUNNING), np.zeros(references, _REFERENCE)
+        self._s = self._running[0]
 
     def state(self) -> State:
-        names = ("_recent", "_cross", "_loudest", "_candidates", "delays", "found", "_streak", "_resting", "identical")
-        return {name.lstrip("_"): getattr(self, name) for name in names}
-
-    def look(self, frames: Samples) -> None:
-        """`frames` is (interval, 1 + references): the primary first."""
-        recent, fresh = self._recent, self.interval // self._factor
-        recent[:, :-fresh] = recent[:, fresh:]
-        for channel, target in enumerate(recent):
-            _decimate(frames, channel, self._factor, target[-fresh:])
-        if not recent[:, :-fresh].any():  # the start of the stream is an edge too
-            recent[:, -fresh:] *= self._taper[:fresh]
-        # While the delay stands still, every other look is enough.
-        self._resting[0] = not self._resting[0] and self._streak.min() >= 3
-        if self._resting[0]:
-            return
-        peaks = abs(recent).max(axis=1)
-        if not peaks[0] or not peaks[1:].any():
-            return
-        self.identical[0] = any(np.array_equal(recent[0], other) for other in recent[1:])
-        spectra = fft.rfft(recent * self._taper / np.maximum(peaks, 1e-30)[:, None], self._size)
-        cross = spectra[0] * spectra[1:].conj()
-        sizes = abs(cross)
-        # A pause in the reference says nothing about the delay, so it counts for less.
-        self._loudest[:] = np.maximum(0.97 * self._loudest, peaks[1:])
-        rates = (1 - _MEMORY) * np.minimum(1, 4 * peaks[1:] / (self._loudest + 1e-300))[:, None].astype(np.float32)
-        # The floor keeps empty parts of the spectrum, which hold only leakage, from being whitened up.
-        cross *= rates / (sizes + (1e-4 * sizes.mean(axis=1, keepdims=True) + 1e-30))
-        self._cross *= 1 - rates
-        self._cross += cross
-        for index, correlation in enumerate(fft.irfft(self._cross, self._size)):
-            self._judge(index, abs(np.concatenate([correlation[-self._reach :], correlation[: self._reach + 1]])))
+        return fields(self._running) | fields(self._references) | {"recent": self._recent, "cross": self._cross}
 
     @property
-    def is_steady(self) -> bool:
-        return bool((self._streak >= _STEADY).all())
+    def channel(self) -> int:
+        return int(self._s["channel"]) % self._channels
+
+    @property
+    def identical(self) -> bool:
+        return bool(self._s["identical"])
+
+    @property
+    def has_hint(self) -> bool:
+        """Whether the last look saw what may yet turn out to be an echo."""
+        return bool(self._s["hinted"])
+
+    def delay(self, reference: int) -> int | None:
+        return int(self._references["delay"][reference]) if self._references["found"][reference] else None
 
     def lead(self) -> int:
         """The samples by which an echo has steadily come before its reference, or 0."""
-        lead = -int(self.delays[self._streak >= _STEADY].min(initial=0))
+        lead = -int(self._references["delay"][self._references["streak"] >= _STEADY].min(initial=0))
         return lead if lead > 2 * self._factor else 0
 
-    def _judge(self, index: int, correlation: Samples) -> None:
+    def forget(self) -> None:
+        """What has been heard no longer holds."""
+        self._recent[0] = self._cross[:] = self._references["streak"] = 0
+
+    def hear(self, frames: Samples, all_is_well: bool) -> list[int]:
+        """Take (interval, microphones + references), and return the references whose echo a look has just seen."""
+        recent, s = self._recent, self._s
+        for row, target in enumerate(recent):
+            starts = not target[-1] and not target.any()
+            _decimate(frames, self._channels + row - 1 if row else self.channel, self._factor, target)
+            if starts:  # the start of the stream is an edge too
+                fresh = target[-(self.interval // self._factor) :][: len(self._edge)]
+                fresh *= self._edge[: len(fresh)]
+        s["resting"], s["hinted"] = s["resting"] + 1, 0
+        if s["resting"] < self._period(all_is_well):
+            return []
+        elapsed, s["resting"] = int(s["resting"]), 0
+        seen = self._look(elapsed)
+        self._choose_channel(frames[:, : self._channels], bool(seen))
+        return seen
+
+    def _period(self, all_is_well: bool) -> int:
+        if min(self._references["streak"].tolist()) >= 6:
+            return 32 if all_is_well else 4
+        return 1 if self._s["looks"] < _EAGER_LOOKS else 2
+
+    def _choose_channel(self, microphones: Samples, seen: bool) -> None:
+        """Move on from a microphone that is dead, or that has shown no echo."""
+        if self._channels > 1 and not seen:
+            powers, s = microphones.var(axis=0), self._s
+            fruitless = (
+                s["looks"] % _LOOKS_FOR_A_CHANNEL == _LOOKS_FOR_A_CHANNEL - 1 and not self._references["found"].any()
+            )
+            if powers[self.channel] < 1e-3 * np.median(powers) or fruitless:
+                s["channel"] = self.channel + 1
+                self.forget()
+            elif not powers[self.channel] and powers.any():
+                s["channel"] = powers.argmax()
+
+    def _look(self, elapsed: int) -> list[int]:
+        recent, edge, length, known = self._recent, self._edge, self._length, self._references
+        window = np.zeros((len(recent), self._size), np.float32)
+        window[0, self._reach : self._reach + length], window[1:, : recent.shape[1]] = recent[0, -length:], recent[1:]
+        peaks = np.maximum(window.max(axis=1), -window.min(axis=1))
+        if not peaks[0] or not peaks[1:].any():
+            return []
+        self._s["looks"] += 1
+        self._s["identical"] = any(np.array_equal(recent[0, -length:], other[-length:]) for other in recent[1:])
+        window[0, self._reach :][: len(edge)] *= edge
+        window[1:, : len(edge)] *= edge
+        window[:, recent.shape[1] - len(edge) : recent.shape[1]] *= edge[::-1]
+        window *= 1 / np.maximum(peaks, 1e-30)[:, None]
+        spectra = fft.rfft(window)
+        # A pause in the reference says nothing about the delay, so it counts for less.
+        known["loudest"] = np.maximum(0.97 * known["loudest"], peaks[1:])
+        rates = ((1 - _MEMORY) * np.minimum(1, 4 * peaks[1:] / (known["loudest"] + 1e-300))).astype(np.float32)[:, None]
+        self._cross += rates * (whitened(spectra[0] * spectra[1:].conj()) - self._cross)
+        return [
+            index
+            for index, correlation in enumerate(fft.irfft(self._cross, self._size))
+            if self._judge(
+                known[index], abs(np.concatenate([correlation[-self._lead :], correlation[: self._reach]])), elapsed
+            )
+        ]
+
+    def _judge(self, known: np.void, correlation: Samples, elapsed: int) -> bool:
         top = int(correlation.argmax())
-        height, floor = correlation[top], _SIGNIFICANT * np.sqrt(correlation @ correlation / len(correlation))
+        around = correlation[max(0, top - self._lead) : top + self._lead]
+        height, floor = correlation[top], _SIGNIFICANT * np.sqrt(around @ around / len(around))
+        self._s["hinted"] |= bool(height > _HINT * floor and top >= self._lead - 2)
         # Tones correlate at many lags on both sides, and are no proof that an echo comes early.
-        if height <= floor or (top < self._reach - 2 and height < 2 * correlation[self._reach :].max()):
-            self._streak[index] = 0
-            return
-        start = max(0, top - self._reach // 5)
+        if height <= floor or (top < self._lead - 2 and height < 2 * correlation[self._lead :].max()):
+            known["streak"] = 0
+            return False
+        start, near = max(0, top - int(_EARLY_REACH * self._rate)), max(2, int(_SAME * self._rate))
         first = start + int((correlation[start : top + 1] >= max(floor, _EARLY_SHARE * height)).argmax())
-        near = max(2, self._reach // 200)
         first += int(correlation[first : first + near].argmax())
-        delay = (first - self._reach) * self._factor
-        agrees = abs(delay - self._candidates[index]) <= near * self._factor
-        self._streak[index] = self._streak[index] + 1 if agrees else 1
-        self._candidates[index] = delay
-        if height > 1.5 * floor or self._streak[index] > 1:
-            self.delays[index], self.found[index] = delay, 1
-
-
-def echo_lead(frames: Samples, samplerate: float) -> float:
-    """The seconds by which the echo in (time, 1 + references) comes before its reference, or 0."""
-    if not AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1]:
-        return 0.0
-    finder = DelayFinder(samplerate, frames.shape[1] - 1, 1)
-    for stop in range(finder.interval, len(frames) + 1, finder.interval):
-        finder.look(zero_nonfinite(np.array(frames[stop - finder.interval : stop], float, order="C"), LARGEST_SOUND)[0])
-        if finder.is_steady:
-            break
-    return finder.lead() / samplerate
+        delay = (first - self._lead) * self._factor
+        agrees = known["streak"] and abs(delay - known["candidate"]) <= near * self._factor
+        known["streak"], known["candidate"] = known["streak"] + min(elapsed, 2) if agrees else 1, delay
+        is_sure = height > 1.5 * floor or known["streak"] > 2
+        if known["streak"] >= _STEADY if delay < -2 * self._factor else is_sure:
+            known["delay"], known["found"] = delay, 1
+            return True
+        return False

@@ -1,89 +1,127 @@
 """What the cancellers measure as they go: bad samples, clipping and reduction."""
 
-import math
+from typing import Any
 
 import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples
-from ..core.jit import kernel
-from ..core.lanes import flush_subnormals, restore_mode
-from ..core.processor import State, fields
+from ..core.kernels.jit import inline, kernel
+from ..core.kernels.lanes import at, flush_subnormals, power, restore_mode
+from ..core.levels import decibels
+from ..core.state import State, fields, record
 
-_RECORD = np.dtype(
-    [
-        *((name, "i8") for name in ("samples", "nonfinite", "clipped", "flat")),
-        *((name, "f8") for name in ("peak", "last", "before", "after")),
-    ]
-)
+_TOTALS = record(whole="samples nonfinite", real="before after played")
+_CLIPPING = record(whole="clipped flat unbounded", real="peak last")
+
+
+@inline
+def _copy(totals: Any, source: Samples, frames: Samples, first: Any) -> float:
+    """Into the columns from `first` on. Returns the energy."""
+    count, energy = len(source) // max(1, len(frames)), 0.0
+    for channel in range(count):
+        for n in range(len(frames)):
+            value = at(source, n * count + channel)
+            size = power(value)
+            if not 1e-40 < size < LARGEST_SOUND**2:  # the engines work in single precision
+                totals.nonfinite += not size < 1
+                value, size = 0.0, 0.0
+            frames[n, first + channel], energy = value, energy + size
+    return energy
+
+
+@inline
+def _count_clipping(s: Any, samples: Samples) -> None:
+    """Clipping is a run that lands on the highest level yet and stays exactly there, or a sample at full scale."""
+    peak, last, flat = s.peak, s.last, s.flat
+    for sample in samples:
+        value = sample.real
+        size = abs(value)
+        if size < 0.99 * peak:
+            flat = 0
+        else:
+            if size > 1.01 * peak and not 0.999 <= peak <= size <= 1.3:
+                s.clipped = 0
+            peak = max(peak, size)
+            if value != last:
+                flat = 1 if abs(value - last) > 0.01 * size else 0
+            elif flat:
+                flat += 1
+            s.clipped += flat >= 3 or (0.999 <= size <= peak <= 1.3 and not s.unbounded)
+        last = value
+    s.peak, s.last, s.flat = peak, last, flat
 
 
 @kernel
-def _admit(record: Samples, primary: Samples, references: Samples, frames: Samples) -> None:
-    s, count = record[0], frames.shape[1] - 1
-    peak, last, flat = s.peak, s.last, s.flat
-    for n in range(len(frames)):
-        for channel in range(1 + count):
-            value = references[n * count + channel - 1] if channel else primary[n]
-            if not abs(value) < LARGEST_SOUND:
-                value = 0.0
-                s.nonfinite += 1
-            frames[n, channel] = value if abs(value) > 1e-20 else 0.0  # the engines work in single precision
-
-        # Clipping is a run that lands on the highest level yet and stays exactly there, or a sample at full scale.
-        value = frames[n, 0]
-        size = abs(value)
-        if size > 1.01 * peak and not 0.999 <= peak <= size <= 1.3:
-            s.clipped = 0
-        peak = max(peak, size)
-        if size < 0.99 * peak:
-            flat = 0
-        elif value != last:
-            flat = 1 if abs(value - last) > 0.01 * size else 0
-        elif flat:
-            flat += 1
-        s.clipped += flat >= 3 or 0.999 <= size <= peak <= 1.3
-        last = value
-    s.peak, s.last, s.flat = peak, last, flat
+def _admit(totals: Samples, clipping: Samples, primary: Samples, references: Samples, frames: Samples) -> None:
+    s = totals[0]
+    _copy(s, primary, frames, np.int64(0))
+    s.played += _copy(s, references, frames, len(clipping))
+    for channel in range(len(clipping)):
+        _count_clipping(clipping[channel], frames[:, channel])
     s.samples += len(frames)
 
 
 @kernel
-def _subtract(record: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples) -> None:
+def _subtract(totals: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples) -> None:
     mode = flush_subnormals()
-    s = record[0]
+    s = totals[0]
     before, after = s.before, s.after
     for n in range(len(cleaned)):
-        cleaned[n] = primary[n] - removed[n]
-        before = (1 - rate) * before + rate * primary[n] ** 2
-        after = (1 - rate) * after + rate * cleaned[n] ** 2
+        for channel in range(cleaned.shape[1]):
+            cleaned[n, channel] = left = primary[n, channel] - removed[n, channel]
+            before, after = (
+                (1 - rate) * before + rate * power(primary[n, channel]),
+                (1 - rate) * after + rate * power(left),
+            )
     s.before, s.after = before, after
     restore_mode(mode)
 
 
 class Meter:
-    def __init__(self, samplerate: float) -> None:
-        self._record, self._rate = np.zeros(1, _RECORD), 1 / max(samplerate, 10)
+    def __init__(self, samplerate: float, channels: int) -> None:
+        self._totals, self._clipping = np.zeros(1, _TOTALS), np.zeros(channels, _CLIPPING)
+        self._s, self._rate = self._totals[0], 1 / max(samplerate, 10) / channels
 
     def state(self) -> State:
-        return fields(self._record)
+        return fields(self._totals) | fields(self._clipping)
 
     def admit(self, primary: Samples, references: Samples, frames: Samples) -> None:
         """Lay flat input out as `frames`, with NaN and infinity as zero."""
-        _admit(self._record, primary, references, frames)
+        _admit(self._totals, self._clipping, primary, references, frames)
 
     def subtract(self, primary: Samples, removed: Samples, cleaned: Samples) -> None:
-        _subtract(self._record, self._rate, primary, removed, cleaned)
+        _subtract(self._totals, self._rate, primary, removed, cleaned)
 
-    def count(self, name: str) -> int:
-        return int(self._record[name][0])
+    def clear(self) -> None:
+        self._totals[:] = self._clipping["clipped"] = 0
+
+    def ignore_full_scale(self) -> None:
+        """The samples are volts or the like, for which 1 is nothing special."""
+        self._clipping["unbounded"] = 1
+
+    def take_reference_energy(self) -> float:
+        """Since the last call."""
+        energy, self._s["played"] = float(self._s["played"]), 0
+        return energy
+
+    @property
+    def samples(self) -> int:
+        return int(self._s["samples"])
+
+    @property
+    def nonfinite(self) -> int:
+        return int(self._s["nonfinite"])
+
+    @property
+    def clipped(self) -> int:
+        """In the worst channel."""
+        return int(self._clipping["clipped"].max())
+
+    @property
+    def primary_power(self) -> float:
+        return float(self._s["before"])
 
     @property
     def reduction_db(self) -> float:
         """Over about the last second."""
-        return decibels(self._record["before"][0], self._record["after"][0])
-
-
-def decibels(power: float, over: float) -> float:
-    """A ratio of powers that is 0 for silence against silence, and within ±200."""
-    floor = 1e-20 * max(power, over) + 1e-300
-    return 10 * math.log10((power + floor) / (over + floor))
+        return decibels(self._s["before"], self._s["after"])

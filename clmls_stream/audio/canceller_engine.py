@@ -1,0 +1,281 @@
+"""What a `Canceller` is made of: a meter, alignment, and the subband or the time engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.checks import Samples
+from ..core.constraints import Constraints, subspace_of
+from ..core.processor import Engine
+from ..core.sparsity import Sparsity, check_sparsity
+from ..core.state import State, fields, fill, nested, part, record
+from .alignment import AUDIO_RATES, LOOKAHEAD_MARGIN, DelayFinder
+from .meter import Meter
+from .subband.engine import SubbandEngine
+from .time_engine import TimeEngine
+
+DEFAULT_TAIL, _DEFAULT_IQ_TAPS = 0.25, 64
+_SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
+_IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
+_NOTES = record(whole="same lead moves", real="in_vain")
+
+
+@dataclass(frozen=True)
+class CancellerStats:
+    """`reduction_db` covers about the last second. `delay` is the seconds by which the first reference's echo
+    follows it, or None until that is found. `clipped` counts samples of the primary. `warnings` name likely
+    mistakes in how the inputs are connected.
+    """
+
+    samples: int
+    nonfinite: int
+    reduction_db: float
+    delay: float | None
+    clipped: int
+    adapting: bool
+    warnings: tuple[str, ...]
+
+
+class CancellerEngine(Engine):
+    def __init__(
+        self,
+        samplerate: float,
+        references: int,
+        tail: float | None,
+        engine: str,
+        constraints: Constraints | None,
+        sparsity: Sparsity | None,
+        protect: Any,
+        suppress: bool,
+        lookahead: float,
+        channels: int,
+        max_delay: float,
+        dtype: Any,
+    ) -> None:
+        super().__init__()
+        self.samplerate = rate = checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
+        self.references, self.channels = (
+            checks.whole("references", references, 1, 64),
+            checks.whole("channels", channels, 1, 64),
+        )
+        self.tail = None if tail is None else checks.positive("tail", tail)
+        self.lookahead, self.max_delay = (
+            checks.number("lookahead", lookahead, 0, 1),
+            checks.number("max_delay", max_delay, 0, 10),
+        )
+        self.dtype = None if dtype is None else checks.sample_type(dtype)
+        self._working_type = np.dtype(complex if self.is_complex else float)
+        checks.choice("engine", engine, ("auto", "subband", "time"))
+        checks.choice("suppress", suppress, (True, False))
+        check_sparsity(sparsity)
+        listed = sorted(set(checks.finite("protect", protect, real=True).reshape(-1).tolist()))
+        self.protect = tuple(
+            checks.number("a protected frequency", f, -rate / 2 * self.is_complex, rate / 2) for f in listed
+        )
+        self.constraints, self.sparsity, self.suppress = constraints, sparsity, bool(suppress)
+        taps = self._count_taps()
+        self.engine = self._choose_engine(engine)
+
+        is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
+        self._filters: SubbandEngine | TimeEngine
+        if self.engine == "subband":
+            seconds = self.tail or DEFAULT_TAIL
+            self._filters = SubbandEngine(rate, channels, references, seconds, max_delay, self.protect, self.suppress)
+        else:
+            reach = (
+                max_delay if is_audio and constraints is None else 0
+            )  # taps that constraints speak of must not slide
+            self._filters = TimeEngine(
+                rate, channels, references, taps, reach, constraints, sparsity, self.protect, self._working_type
+            )
+        self._finder = DelayFinder(rate, channels, references, max_delay, self._filters.hop) if is_audio else None
+        interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
+        self._recent = np.zeros((interval, channels + references), self._working_type)
+        held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
+        self._held, self._filled = np.zeros((held, channels), self._working_type), 0
+        self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
+        self.latency, self.warm_up_frames = self._filters.latency + held, interval
+        self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype is not None and self.dtype.kind == "c"
+
+    def _count_taps(self) -> int:
+        tail = self.tail or DEFAULT_TAIL
+        taps = max(1, round(min(tail * self.samplerate, 1e18)))
+        if self.tail is None and self.constraints is not None:
+            taps = max(1, subspace_of(self.constraints).size // self.references)
+        elif self.tail is None and self.is_complex:
+            taps = min(taps, _DEFAULT_IQ_TAPS)
+        if taps * self.references > checks.MAX_WEIGHTS:
+            raise ValueError(
+                f"a tail of {tail:g} s at {self.samplerate:g} Hz is {taps * self.references} taps; "
+                f"the limit is {checks.MAX_WEIGHTS}"
+            )
+        size = taps * self.references
+        if self.constraints is not None and (given := subspace_of(self.constraints).size) != size:
+            raise ValueError(f"the constraints are on {given} weights, but tail × samplerate × references is {size}")
+        return taps
+
+    def _choose_engine(self, engine: str) -> str:
+        constrained = self.constraints is not None or self.sparsity is not None or self.is_complex
+        if engine == "auto":
+            acoustic = (self.tail or DEFAULT_TAIL) > _SHORT_TAIL and 8000 <= self.samplerate <= 192000
+            engine = "subband" if not constrained and (acoustic or self.suppress) else "time"
+        if engine == "subband" and constrained:
+            raise ValueError("constraints, sparsity and IQ need the time engine; the subband engine takes only protect")
+        if engine == "time" and self.suppress:
+            raise ValueError("suppress needs the subband engine, and so cannot go with constraints, sparsity or IQ")
+        return engine
+
+    def process(self, primary: Any, reference: Any, adapt: bool) -> Samples:
+        """Returns (n, channels), in double precision."""
+        channels, width, recent = self.channels, self.references, self._recent
+        heard = checks.block("primary", primary, channels, self._working_type)
+        played = checks.block("reference", reference, width, self._working_type)
+        count, start = len(heard) // channels, 0
+        if count * width != len(played):
+            checks.same_length("primary", count, "reference", len(played) // width)
+        cleaned = np.empty((count, channels), self._working_type)
+        with self.lock:
+            while start < count:
+                filled = self._filled
+                stop = min(count, start + len(recent) - filled)
+                frames = recent[filled : filled + stop - start]
+                self._meter.admit(
+                    heard[start * channels : stop * channels], played[start * width : stop * width], frames
+                )
+                self._filled = (filled + stop - start) % len(recent)
+                if len(self._held):
+                    queue = np.concatenate([self._held, frames[:, :channels]])
+                    frames[:, :channels], self._held[:] = queue[: len(frames)], queue[len(frames) :]
+                self._meter.subtract(*self._filters.process(frames, adapt), cleaned[start:stop])
+                if not self._filled:
+                    self._review(adapt)
+                start = stop
+        return cleaned
+
+    def _review(self, adapt: bool) -> None:
+        """After each interval."""
+        notes, finder, filters, meter = self._notes[0], self._finder, self._filters, self._meter
+        is_active = meter.take_reference_energy() > 1e-3 * meter.primary_power * len(self._recent) > 0
+        if meter.reduction_db > (0.1 if self._delay() is not None else 0.5):
+            notes["in_vain"] = 0
+        elif is_active and adapt:
+            notes["in_vain"] += len(self._recent) / self.samplerate
+        if not (finder and adapt):
+            return
+        if notes["moves"] != filters.moves:
+            notes["moves"] = filters.moves
+            finder.forget()
+        seen = finder.hear(self._recent, filters.fits)
+        if self.channels > 1:
+            filters.lead_with(finder.channel)
+        if finder.has_hint:
+            filters.expect_echo()
+        for reference in seen:
+            filters.align(reference, max(0, finder.delay(reference) or 0))
+        if seen and (finder.identical or finder.lead()):
+            known = self._wiring_warnings()
+            notes["same"], notes["lead"] = notes["same"] | finder.identical, notes["lead"] or finder.lead()
+            self.fresh_warnings += tuple(message for message in self._wiring_warnings() if message not in known)
+
+    def _wiring_warnings(self) -> list[str]:
+        notes, messages = self._notes[0], []
+        if notes["same"]:
+            messages.append(
+                "the primary and a reference are the same signal, so all is cancelled: was one channel chosen twice?"
+            )
+        if notes["lead"]:
+            early = (notes["lead"] + len(self._held)) / self.samplerate
+            messages.append(
+                f"the echo comes {1000 * early:.1f} ms before the reference. "
+                "Are the primary and the reference swapped? "
+                f"If not, delay the primary: set lookahead (--lookahead) to {early + LOOKAHEAD_MARGIN:.3f}"
+            )
+        return messages
+
+    def _warnings(self) -> tuple[str, ...]:
+        messages = self._wiring_warnings()
+        if self._notes["in_vain"][0] > _IN_VAIN and not messages:
+            advice = "Check that it is the signal that reaches the primary"
+            if self._finder is None or self._delay() is not None:
+                advice += ", and try a longer tail (--tail)"
+            else:
+                advice += f"; if its echo is over {self.max_delay:g} s late, raise max_delay (--max-delay)"
+            messages.append(
+                f"the reference is active, but nothing is being removed. {advice}. With headphones this is normal"
+            )
+        return tuple(messages)
+
+    def _delay(self) -> float | None:
+        """Of the first reference that has one, in samples. The filters follow it more closely than the finder."""
+        for reference in range(self.references if self._finder else 0):
+            if self._finder and (found := self._finder.delay(reference)) is not None:
+                followed = self._filters.delay(reference)
+                return found if found < 0 or followed is None else followed
+        return None
+
+    @property
+    def stats(self) -> CancellerStats:
+        meter = self._meter
+        with self.lock:
+            delay = self._delay()
+            return CancellerStats(
+                meter.samples,
+                meter.nonfinite,
+                meter.reduction_db,
+                None if delay is None else (delay - len(self._held)) / self.samplerate,
+                0 if self.is_complex else meter.clipped,
+                self._filters.activity > 1e-3,
+                self._warnings(),
+            )
+
+    def response(self) -> Samples:
+        with self.lock:
+            return self._filters.response()
+
+    def ignore_full_scale(self) -> None:
+        self._meter.ignore_full_scale()
+
+    def prime(self, opening: Samples) -> None:
+        """Learn from the start of a stream, and go back to its first sample."""
+        with self.lock:
+            primary, reference = self.arguments(opening)
+            self.process(primary, reference, True)
+            self._filters.rewind()
+            self._meter.clear()
+            self._held[:] = self._filled = self._notes["in_vain"] = 0
+            if self._finder:
+                self._finder.forget()
+
+    def prepare(self) -> None:
+        self._filters.prepare()
+
+    def arguments(self, frames: Samples) -> tuple[Samples, ...]:
+        return frames[:, 0] if self.channels == 1 else frames[:, : self.channels], frames[:, self.channels :]
+
+    def settings(self) -> dict[str, Any]:
+        names = "samplerate references tail engine constraints sparsity protect suppress lookahead channels max_delay"
+        return {name: getattr(self, name) for name in names.split()} | {
+            "dtype": None if self.dtype is None else self.dtype.name
+        }
+
+    def _own_state(self) -> State:
+        state = (
+            fields(self._notes) | {"recent": self._recent, "held": self._held} | nested("meter", self._meter.state())
+        )
+        return state | nested("delay", self._finder.state() if self._finder else {})
+
+    def state(self) -> State:
+        return self._own_state() | nested("engine", self._filters.state())
+
+    def restore(self, state: State) -> None:
+        fill(self._own_state(), {name: value for name, value in state.items() if not name.startswith("engine.")})
+        self._filters.restore(part("engine", state))
+        self._filled = self._meter.samples % len(self._recent)

@@ -1,0 +1,1 @@
+"""Mains hum, with no reference: find it, follow it, and subtract it."""

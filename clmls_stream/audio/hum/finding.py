@@ -1,0 +1,207 @@
+"""Find the mains frequency in a spectrum, tell it from music, and say which harmonics each channel has."""
+
+import numpy as np
+from scipy import fft
+
+from ...core.checks import Samples
+from ...core.state import State, fields, record
+
+AUDIO_RATE = 4000  # Hz; from here up the signal may be music, and a line must last longer to count
+LINGER = 10.0  # seconds for which a harmonic stays cancelled after it was last seen
+_RANGE, _USUAL_RANGE = 0.0185, 0.012  # of the nominal frequency: how far a grid and a recorder's clock may be off
+_CANDIDATES = np.linspace(-0.03, 0.03, 61)
+_LARGEST_GAP = 4  # orders from one harmonic to the next, or to the first: a lone high tone is not hum
+_CLEAR, _PRESENT, _FAINT = 30.0, 12.0, 5.5  # a line over the median of its surroundings; the last is of its mean
+_AVERAGING = 4.0  # seconds
+_SENSOR_WAIT, _AUDIO_WAIT, _LONG_WAIT = 0.15, 1.3, 8.0  # seconds for which a line must hold still
+_BURIED = 1e-4  # the strongest harmonic's power, over that of everything near and above the fundamental
+_NOTES, _NOTE = 3, 100.0  # this many other lines, this prominent, are music
+_SEARCH = record(real="frequency size steady looked musical")
+
+
+def folded(frequency: Samples | float, samplerate: float) -> Samples:
+    """Where a frequency lands when it is sampled, between minus and plus half the rate."""
+    return np.asarray((np.add(frequency, samplerate / 2)) % samplerate - samplerate / 2)
+
+
+class Spectrum:
+    """Of (time, channels), with its phases at the window's centre."""
+
+    def __init__(self, samples: Samples, samplerate: float, size: int, nominal: float) -> None:
+        rows = (samples - samples.mean(axis=0)).T
+        rows *= np.hanning(len(samples)) / np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-150)
+        self._scale, self._length = np.ptp(samples, axis=0), len(samples)
+        self.values = fft.rfft(rows.astype(np.float32), size).T
+        self._samplerate, self._size, self.resolution = samplerate, size, samplerate / len(samples)
+        reach = max(np.clip(0.4 * nominal, 5, 12), 0.08 * nominal, 5 * self.resolution)
+        self._around = np.linspace(-reach, reach, 25)
+
+    def _bins(self, frequencies: Samples) -> Samples:
+        return np.asarray(np.rint(abs(folded(frequencies, self._samplerate)) * self._size / self._samplerate), int)
+
+    def power(self, frequencies: Samples) -> Samples:
+        values = self.values[self._bins(frequencies)]
+        return np.asarray(values.real**2 + values.imag**2, float)
+
+    def power_above(self, frequency: float) -> Samples:
+        """In the units of `power` for bins as wide as the resolution."""
+        values = self.values[int(frequency * self._size / self._samplerate) :]
+        return np.asarray((values.real**2 + values.imag**2).sum(axis=0) * (self._length / self._size))
+
+    def centred(self, frequencies: Samples) -> Samples:
+        bins = self._bins(frequencies)
+        values = self.values[bins] * np.exp(1j * np.pi * bins * (self._length - 1) / self._size)[:, None]
+        return np.asarray(np.where(folded(frequencies, self._samplerate)[:, None] < 0, values.conj(), values))
+
+    def floor(self, frequencies: Samples) -> Samples:
+        """(frequencies, channels). The second term keeps a loud tone's side lobes from passing for lines."""
+        around = np.sort(self.power(np.add.outer(frequencies, self._around)), axis=1)
+        return np.asarray(around[:, len(self._around) // 2] + 1e-4 * around[:, -1] + 1e-30)
+
+    def peak(self, frequency: float, floor: Samples) -> tuple[float, float]:
+        """The exact frequency of the peak there, and its size."""
+        step = self._samplerate / self._size
+        near = frequency + step * np.arange(-2, 3)
+        near += (self._bins(near) * step - abs(folded(near, self._samplerate))) * np.sign(
+            folded(near, self._samplerate)
+        )
+        powers = self.power(near)
+        pooled = np.log((powers / floor).sum(axis=1) + 1e-300)
+        top = 1 + int(pooled[1:-1].argmax())
+        left, middle, right = pooled[top - 1 : top + 2]
+        shift = np.clip(0.5 * (left - right) / min(left - 2 * middle + right, -1e-9), -1, 1)
+        return float(near[top] + shift * step), float((powers[top] @ self._scale**2) ** 0.5 / self._length)
+
+    def other_lines(self, fundamental: float) -> int:
+        """How many lines below 1 kHz are no harmonics of this."""
+        centres = np.arange(36.0, min(1000.0, 0.45 * self._samplerate), 12)
+        near = np.add.outer(centres, np.arange(-6, 6, 0.5))
+        prominence = self.power(near).sum(axis=2) / self.floor(centres).sum(axis=1)[:, None]
+        lines = near[np.arange(len(near)), prominence.argmax(axis=1)][prominence.max(axis=1) > _NOTE]
+        return int((abs(folded(lines, fundamental)) > 2 + 0.002 * lines).sum())
+
+
+def _pooled(prominence: Samples) -> Samples:
+    """Over the channels, so that a line counts whether it is faint in all or clear in one."""
+    return np.asarray(
+        np.maximum(prominence.mean(axis=-1), prominence.max(axis=-1) / (1 + np.log(prominence.shape[-1]) / 2))
+    )
+
+
+class Search:
+    """For the fundamental, among the nominal frequencies."""
+
+    def __init__(self, samplerate: float, nominals: list[float]) -> None:
+        self._samplerate, self._nominals = samplerate, nominals
+        self._records = np.zeros(len(nominals), _SEARCH)
+        self._means = np.zeros((len(nominals), _LARGEST_GAP, len(_CANDIDATES)))
+
+    def state(self) -> State:
+        return fields(self._records) | {"means": self._means}
+
+    def clear(self) -> None:
+        self._records[:] = self._means[:] = 0
+
+    def look(self, spectrum: Spectrum, elapsed: float) -> float | None:
+        """The mains frequency, once one has held still for long enough."""
+        found = [self._look_near(index, spectrum, elapsed) for index in range(len(self._nominals))]
+        strength, frequency = max(found)
+        return frequency if strength else None
+
+    def _look_near(self, index: int, spectrum: Spectrum, elapsed: float) -> tuple[float, float]:
+        nominal, s, rate = self._nominals[index], self._records[index], self._samplerate
+        orders = np.arange(1, 1 + np.clip(int(rate / 2.05 / nominal), 1, _LARGEST_GAP))
+        floors, means = spectrum.floor(orders * nominal), self._means[index, : len(orders)]
+        prominence = _pooled(spectrum.power(np.outer(orders, nominal * (1 + _CANDIDATES))) / floors[:, None])
+        s["looked"], s["musical"] = s["looked"] + elapsed, max(0.0, s["musical"] - elapsed)
+        means += elapsed / min(s["looked"], _AVERAGING) * (np.minimum(prominence, _CLEAR) - means)
+        faint = _FAINT * max(1.0, _AVERAGING / s["looked"]) ** 0.7
+        is_clear = prominence.max() > _CLEAR
+        scores = prominence / _CLEAR if is_clear else means / faint * (rate < AUDIO_RATE)
+        lowest = int((scores.max(axis=1) > 1).argmax())
+        order, rough = orders[lowest], nominal * (1 + _CANDIDATES[scores[lowest].argmax()])
+        line, size = spectrum.peak(order * rough, floors[lowest])
+        frequency = line / order if is_clear else nominal if abs(rough - nominal) < 0.5 else rough
+        if (
+            rate >= 1000
+            and spectrum.resolution < 1.1
+            and spectrum.other_lines(frequency if is_clear else 1e4) >= _NOTES
+        ):
+            s["musical"] = LINGER
+        off = abs(frequency / nominal - 1)
+        if scores.max() <= 1 or off > (_USUAL_RANGE if s["musical"] else _RANGE):
+            s["steady"] = max(0.0, s["steady"] - 2 * elapsed)
+            return 0.0, 0.0
+
+        wait = _LONG_WAIT if s["musical"] or off > _USUAL_RANGE else _AUDIO_WAIT if rate >= AUDIO_RATE else _SENSOR_WAIT
+        is_strict = wait > _SENSOR_WAIT  # a note dies away, and hum does not
+        same_pitch = abs(frequency - s["frequency"]) < nominal * (0.0015 if is_strict else 0.004)
+        if same_pitch and (not is_strict or 0.8 * s["size"] < size < 1.25 * s["size"]):
+            s["steady"] += elapsed
+        else:
+            s["steady"] = max(0.0, s["steady"] - 3 * elapsed)
+        if not s["steady"]:
+            s["frequency"], s["size"] = frequency, size
+        return (float(scores.max()) / order, frequency) if s["steady"] > wait else (0.0, 0.0)
+
+
+class Harmonics:
+    """Which harmonics each channel has, as the seconds for which each has yet to linger."""
+
+    def __init__(self, samplerate: float, orders: Samples, channels: int) -> None:
+        self._samplerate, self._orders = samplerate, orders
+        self.linger, self._means, self._last = (np.zeros((len(orders), channels)) for _ in range(3))
+        self._locked = np.zeros((len(orders), channels), complex)  # the mean phase against the fundamental's
+        self.buried = np.zeros(channels, bool)  # the hum is far below the rest of the channel
+        self.musical = np.zeros(1)  # seconds for which the signal will yet count as music
+        self._age = np.zeros(1)  # what that mean would be for a phase that never moved
+
+    def state(self) -> State:
+        return {
+            "linger": self.linger,
+            "means": self._means,
+            "last": self._last,
+            "locked": self._locked,
+            "age": self._age,
+            "buried": self.buried,
+            "musical": self.musical,
+        }
+
+    def clear(self) -> None:
+        for values in self.state().values():
+            values[:] = 0
+
+    def look(self, spectrum: Spectrum, fundamental: float, elapsed: float, is_first: bool) -> None:
+        lines, rate = self._orders * fundamental, self._samplerate
+        spread = np.multiply.outer(np.minimum(0.25 * spectrum.resolution + 0.01 * self._orders, 1), [-1, 0, 1])
+        prominence = spectrum.power(lines[:, None] + spread).max(axis=1) / spectrum.floor(lines)
+        self._means += elapsed / _AVERAGING * (np.minimum(prominence, _CLEAR) - self._means)
+        seen = (np.minimum(prominence, self._last) > _PRESENT) | (self._means > _FAINT)
+        seen |= (prominence > _CLEAR) & (is_first or rate < AUDIO_RATE)
+        seen[0] = seen[0].any() or (is_first and not seen[:_LARGEST_GAP].any()) or self._means[0].mean() > 0.5 * _FAINT
+        self._last[:] = prominence
+        is_music = rate >= AUDIO_RATE and spectrum.other_lines(fundamental) >= _NOTES
+        self.musical[:] = LINGER if is_music else np.maximum(self.musical - elapsed, 0)
+        if self.musical[0] and not is_first:  # a note can rest on a harmonic for a while
+            seen &= (self.linger > 0) | (self._means > 0.9 * _CLEAR)
+
+        # A rhythm of the signal can lie where a harmonic aliases to, but does not keep step with the fundamental.
+        phases = np.angle(spectrum.centred(lines))
+        self._age += elapsed / _AVERAGING * (1 - self._age)
+        self._locked += (
+            elapsed / _AVERAGING * (np.exp(1j * (phases - self._orders[:, None] * phases[0])) - self._locked)
+        )
+        aliased, places = (lines > rate / 2) & (self._orders > 1), abs(folded(lines, rate))
+        seen[aliased] &= abs(self._locked[aliased]) > max(0.45, 0.8 * self._age[0])
+        seen[((places < 2) | (places > rate / 2 - 0.25)) & (self._orders > 1)] = False
+
+        self.linger[:] = np.maximum(self.linger - elapsed, 0)
+        is_known = seen.any(axis=1) | self.linger.any(axis=1)
+        known = np.r_[0, self._orders[is_known & ~aliased]]
+        seen[(self._orders > known[np.r_[np.diff(known) > _LARGEST_GAP, True].argmax()]) & ~aliased] = False
+        seen[(np.tril(abs(places[:, None] - places) < 0.5, -1) & is_known).any(axis=1)] = False  # one notch serves both
+        self.linger[seen] = LINGER
+        strongest = (
+            (spectrum.power(lines) * (self.linger > 0)).max(axis=0) * 3 / (spectrum.power_above(places[0] / 3) + 1e-30)
+        )
+        self.buried[:] = strongest < np.where(self.buried, 10 * _BURIED, _BURIED)

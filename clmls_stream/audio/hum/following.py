@@ -1,0 +1,99 @@
+"""After each hop: how large a step each harmonic of each channel takes next, and what the mains frequency is.
+
+On steady hum each amplitude takes a fixed step, which makes a plain notch that cannot add a line. A pop and a change
+in the hum both raise the error, and so shrink the step. Only the change keeps pulling one harmonic the same way, and
+that opens its step, which then closes again as a Kalman filter's would.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import Samples
+from ...core.kernels.jit import routine
+from .layout import Buffers, Line, Wave
+
+_FULL_WIDTH = 45.0  # Hz; a notch below this is narrower, because signals are stronger there
+_FASTEST = 0.35  # the most of an amplitude's error that one hop removes
+_BEYOND_CHANCE = 5.0
+_PULL, _LARGEST_PULL = 1.5, 0.1  # the frequency's rate, in 1/seconds, and the largest error in Hz that it believes
+
+
+@routine
+def set_waves(b: Buffers) -> None:
+    settings, s, waves = b.settings[0], b.running[0], b.waves
+    first, first_turn = np.exp(1j * s.phase), np.exp(2j * np.pi * s.frequency / settings.samplerate)
+    wave, turn = first, first_turn
+    for k in range(waves.shape[1]):
+        change = 1 - turn.conjugate()
+        error = (
+            wave
+            * ((1 - settings.pole * turn.conjugate()) * change.conjugate()).conjugate()
+            / (abs(change) ** 2 + 1e-12)
+        )
+        for row, value in ((Wave.real.value, wave), (Wave.turn_real.value, turn), (Wave.error_real.value, error)):
+            waves[row, k], waves[row + 1, k] = value.real, value.imag
+        wave, turn = wave * first, turn * first_turn
+
+
+@routine
+def _plan_steps(settings: Any, s: Any, c: Any, lines: Samples) -> Any:
+    """Returns how far this channel's hum has turned in the hop, times the weight of that, and the weight."""
+    seconds, keep = settings.hop / settings.samplerate, settings.trend_keep
+    c.lasting_weights = max(c.weights, settings.lasting_keep * c.lasting_weights)  # so that a short burst cannot count
+    turned = certainty = steps = largest = 0.0
+    for k in range(lines.shape[1]):
+        if not lines[Line.active.value, k]:
+            continue
+        amplitude = complex(lines[Line.real.value, k], lines[Line.imaginary.value, k])
+        gradient = complex(lines[Line.gradient_real.value, k], lines[Line.gradient_imaginary.value, k])
+        trend = complex(lines[Line.trend_real.value, k], lines[Line.trend_imaginary.value, k])
+        step, colour = lines[Line.step.value, k], lines[Line.colour.value, k]
+        weight = (not c.buried) * (k + 1) * settings.hop / (colour * c.usual + 1e-200)
+        turned += weight * step * (amplitude.conjugate() * gradient).imag
+        certainty += weight * (k + 1) * (amplitude.real**2 + amplitude.imag**2)
+
+        gradient *= 1 / np.sqrt(c.variance + 1e-300)
+        scatter = gradient - (1 - keep) * trend
+        colour += seconds / 2 * (min(scatter.real**2 + scatter.imag**2, 10 * colour) - colour)
+        trend = keep * trend + gradient
+        excess = trend.real**2 + trend.imag**2 - _BEYOND_CHANCE * colour / (1 - keep * keep)
+        cycles = (k + 1) * s.frequency / settings.samplerate
+        width = min(1.0, abs(cycles - np.rint(cycles)) * settings.samplerate / _FULL_WIDTH)
+        steady = settings.slowest * width / settings.samplerate
+        if c.buried:  # any sudden change of step would splash more of the signal onto the line than there is hum
+            step += 2 * seconds * (steady - step) * (0.05 + min(1.0, 4 * step / steady))
+        else:
+            step = max(
+                step / (1 + step * c.weights),
+                steady,
+                (not s.musical) * excess * (1 - keep) ** 2 / (c.lasting_weights * colour),
+            )
+        lines[Line.step.value, k], lines[Line.colour.value, k] = step, max(colour, 1e-3)
+        lines[Line.trend_real.value, k], lines[Line.trend_imaginary.value, k] = trend.real, trend.imag
+        lines[Line.gradient_real.value, k] = lines[Line.gradient_imaginary.value, k] = 0
+        steps, largest = steps + step, max(largest, step)
+    c.brake, c.weights, c.variance = max(4 * steps, largest * settings.hop / _FASTEST), 0.0, 0.0
+    return turned, certainty
+
+
+@routine
+def follow(b: Buffers, adapt: bool) -> None:
+    settings, s = b.settings[0], b.running[0]
+    seconds, turned, certainty = settings.hop / settings.samplerate, 0.0, 0.0
+    s.phase = (s.phase + 2 * np.pi * s.frequency * seconds) % (2 * np.pi)
+    for channel in range(len(b.channels)):
+        c = b.channels[channel]
+        rate = (
+            10 * seconds if c.noise < c.usual / 4 else seconds * (not s.musical)
+        )  # the quiet moments show what is usual
+        c.usual = (
+            c.usual + min(1.0, rate) * (min(c.noise, 4 * c.usual) - c.usual) if c.usual > 1e-12 * c.noise else c.noise
+        )
+        if adapt and c.weights:
+            turn, weight = _plan_steps(settings, s, c, b.lines[channel])
+            turned, certainty = turned + turn, certainty + weight
+    # The 1 is about what noise alone gives, so a faint line moves the frequency little.
+    error = turned / (certainty + 1.0) / (2 * np.pi * seconds)
+    s.frequency += _PULL * seconds * max(-_LARGEST_PULL, min(_LARGEST_PULL, error))
+    set_waves(b)

@@ -1,0 +1,92 @@
+"""Subtract the hum from every channel, and take each harmonic's step, sample by sample.
+
+The error is the residual through a high-pass filter, so an offset or a wandering baseline has no part in it.
+"""
+
+from typing import Any
+
+from ...core.checks import Samples
+from ...core.kernels.jit import inline, kernel
+from ...core.kernels.lanes import float_total, flush_subnormals, load_row, restore_mode, splat, store_row, width
+from .following import follow, set_waves
+from .layout import Buffers, Line, Wave
+
+_ORDINARY, _SURPRISE = 5.0, 25.0  # an error's power over the usual: up to the first it gets the full step
+
+
+@inline
+def _hum(lines: Samples, waves: Samples) -> float:
+    total = splat(waves, 0)
+    for k in range(0, waves.shape[1], width(waves)):
+        real = load_row(lines, Line.real, k) * load_row(waves, Wave.real, k)
+        total += real - load_row(lines, Line.imaginary, k) * load_row(waves, Wave.imaginary, k)
+    return float(float_total(total))
+
+
+@inline
+def _learn(lines: Samples, waves: Samples, error: float) -> None:
+    for k in range(0, waves.shape[1], width(waves)):
+        weighted, step = load_row(lines, Line.active, k) * error, load_row(lines, Line.step, k)
+        real, imaginary = (
+            weighted * load_row(waves, Wave.error_real, k),
+            weighted * load_row(waves, Wave.error_imaginary, k),
+        )
+        store_row(lines, Line.real, k, load_row(lines, Line.real, k) + step * real)
+        store_row(lines, Line.imaginary, k, load_row(lines, Line.imaginary, k) - step * imaginary)
+        store_row(lines, Line.gradient_real, k, load_row(lines, Line.gradient_real, k) + real)
+        store_row(lines, Line.gradient_imaginary, k, load_row(lines, Line.gradient_imaginary, k) - imaginary)
+
+
+@inline
+def _turn(waves: Samples, real: Any, imaginary: Any) -> None:
+    for k in range(0, waves.shape[1], width(waves)):
+        cosine, sine = load_row(waves, Wave.turn_real, k), load_row(waves, Wave.turn_imaginary, k)
+        x, y = load_row(waves, real, k), load_row(waves, imaginary, k)
+        store_row(waves, real, k, x * cosine - y * sine)
+        store_row(waves, imaginary, k, x * sine + y * cosine)
+
+
+@inline
+def _is_muted(c: Any, x: float, error: float, half_cycle: float) -> bool:
+    """Exact zeros, or any value that stays for longer than hum would let it."""
+    return bool(c.held > half_cycle or (x == 0 and (c.held > 0 or error * error > _SURPRISE * c.noise)))
+
+
+@kernel
+def run(b: Buffers, frames: Samples, cleaned: Samples, adapt: bool, retuned: bool) -> None:
+    """`retuned` says that the frequency or the phase has been set from outside, between two hops."""
+    mode = flush_subnormals()
+    settings, s, waves = b.settings[0], b.running[0], b.waves
+    if retuned:
+        set_waves(b)
+    rate, left = 1 / settings.samplerate, settings.hop - s.samples % settings.hop
+    for n in range(len(frames)):
+        half_cycle, before, after = max(3.0, 0.5 * settings.samplerate / (s.frequency or 50.0)), 0.0, 0.0
+        for channel in range(len(b.channels)):
+            c, lines, x = b.channels[channel], b.lines[channel], frames[n, channel]
+            residual = x - _hum(lines, waves)
+            if s.samples == 0:
+                c.last_residual = c.offset = residual
+            error = residual - c.last_residual + settings.pole * c.error
+            c.held, c.last_input = c.held + 1 if x == c.last_input else 0, x
+            if _is_muted(c, x, error, half_cycle):
+                residual = x
+            else:
+                c.noise += settings.noise_rate * (error * error - c.noise)
+                c.error, c.last_residual = error, residual
+                if adapt and s.frequency:
+                    loudness = max(c.noise, 0.25 * error * error)
+                    weight = 1 / max(1.0, (not c.buried) * loudness / (_ORDINARY * c.usual + 1e-200), c.brake)
+                    c.weights, c.variance = c.weights + weight, c.variance + weight * weight * max(loudness, c.usual)
+                    _learn(lines, waves, 2 * weight * error)
+            cleaned[n, channel] = residual
+            c.offset += 4 * rate * (residual - c.offset)
+            before, after = before + (x - c.offset) ** 2, after + (residual - c.offset) ** 2
+        s.before, s.after = s.before + rate * (before - s.before), s.after + rate * (after - s.after)
+        _turn(waves, Wave.real, Wave.imaginary)
+        _turn(waves, Wave.error_real, Wave.error_imaginary)
+        s.samples, left = s.samples + 1, left - 1
+        if not left:
+            follow(b, adapt)
+            left = settings.hop
+    restore_mode(mode)

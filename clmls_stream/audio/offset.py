@@ -1,0 +1,68 @@
+"""Find how far apart two whole recordings started."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import fft
+
+from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
+from .alignment import whitened
+
+LONGEST_OFFSET = 60.0  # seconds, either way
+_SEARCHED = (12.0, 90.0)  # seconds from the start of each: the short search nearly always does
+_RATE = 4000  # Hz after decimation
+_SIGNIFICANT = 10.0  # a peak, over the RMS of the correlation within a second of it
+
+
+def _decimated(blocks: Iterable[Samples], factor: int) -> Iterator[Samples]:
+    rest = np.zeros(0)
+    for block in blocks:
+        rest = np.concatenate([rest, zero_nonfinite(block, LARGEST_SOUND)[0]])
+        whole = len(rest) // factor * factor
+        yield rest[:whole].reshape(-1, factor).sum(axis=1)
+        rest = rest[whole:]
+
+
+def _extended(samples: Samples, blocks: Iterator[Samples], count: int) -> Samples:
+    while len(samples) < count and (block := next(blocks, None)) is not None:
+        samples = np.concatenate([samples, block])
+    return samples
+
+
+def _tapered(samples: Samples) -> Samples:
+    edges = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1]) / (0.05 * _RATE)
+    # Square edges would correlate with each other, and win once the spectrum is whitened.
+    return np.asarray(
+        samples / (abs(samples).max(initial=0) or 1) * np.sin(np.pi / 2 * np.minimum(1, edges)) ** 2, "f4"
+    )
+
+
+def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], samplerate: float) -> float | None:
+    """The seconds by which the echo follows its reference, from 1-D blocks of each; None if no echo stands out."""
+    factor = max(1, round(samplerate / _RATE))
+    rate = samplerate / factor
+    streams, openings = [_decimated(blocks, factor) for blocks in (primary, reference)], [np.zeros(0)] * 2
+    for count in (int(seconds * rate) for seconds in _SEARCHED):
+        openings = [_extended(samples, blocks, count) for samples, blocks in zip(openings, streams, strict=True)]
+        heard, played = (_tapered(samples[:count]) for samples in openings)
+        if (offset := _match(heard, played, rate)) is not None:
+            return offset
+    return None
+
+
+def _match(heard: Samples, played: Samples, rate: float) -> float | None:
+    if not (heard.any() and played.any()):
+        return None
+    size, reach = fft.next_fast_len(len(heard) + len(played), real=True), int(1.02 * LONGEST_OFFSET * rate)
+    early, late = min(reach, len(played) - 1), min(reach, len(heard))
+    correlation = fft.irfft(whitened(fft.rfft(heard, size) * fft.rfft(played, size).conj()), size)
+    correlation = abs(np.concatenate([correlation[size - early :], correlation[:late]]))
+    top, near = int(correlation.argmax()), int(0.5 * rate)
+    # A sound that repeats also matches its other repeats, so the nearest good match wins.
+    matches = np.flatnonzero(correlation >= 0.6 * correlation[top])
+    nearest = int(matches[abs(matches - early - 0.1 * rate).argmin()])
+    if abs(nearest - top) > near or correlation[top] < 2 * correlation[early:].max(initial=0):
+        start = max(0, nearest - near // 5)
+        top = start + int(correlation[start : nearest + near // 5].argmax())
+    around = correlation[max(0, top - 2 * near) : top + 2 * near]
+    return (top - early) / rate if correlation[top] > _SIGNIFICANT * np.sqrt(np.mean(around**2)) else None
