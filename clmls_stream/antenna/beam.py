@@ -1,19 +1,32 @@
 """Turn a look direction, nulls and a tolerance into constraints."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..core import checks
 from ..core.checks import Samples
-from ..core.constraints import Constraints
+from ..core.constraints import Constraints, subspace_of
 from .geometry import Array, check_direction
+from .spectrum import emitters_and_noise
 
 Direction: TypeAlias = tuple[float, float]
 
-_LEAKAGE = 0.02  # the share of a tolerated signal's power that adaptation may still see
-_REACH = 0.5  # with a tolerance, ‖w - f‖ is at most this times ‖f‖
+_LEAKAGE = 0.02  # the share of a tolerated signal's power that the plain update may still see
+_WORTH_CUTTING = 1.5  # the output's power with a flat response, over that without the band's edge
+_REACH = 0.5  # with a tolerance, the plain update keeps ‖w - f‖ within this times ‖f‖
+
+
+class Beam(NamedTuple):
+    """`look` is the column of `constraints` that has unit gain. `cone` holds the tolerated steering vectors as rows."""
+
+    constraints: Constraints
+    look: Samples
+    cone: Samples
+    tolerance: float
+    live: Samples  # the weights of the live elements
+    middle: Samples  # those of them at the middle tap
 
 
 def check_nulls(nulls: Sequence[float | Direction]) -> tuple[Direction, ...]:
@@ -28,40 +41,103 @@ def check_nulls(nulls: Sequence[float | Direction]) -> tuple[Direction, ...]:
     return tuple(directions)
 
 
-def look_constraints(
+def _edge_notch(taps: int) -> Samples:
+    """The shortest response that is -1 at half the sample rate and leaves the middle tap alone."""
+    lags = np.arange(taps) - (taps - 1) // 2
+    return np.asarray(-((-1.0) ** lags) * (lags != 0) / max(1, taps - 1))
+
+
+def best_edge_cut(beam: Beam, taps: int, nulls: int, present: float, covariance: Samples) -> float:
+    """Where the band's two edges meet, a jammer has two steering vectors at once, and a few taps cannot null both.
+    Giving up that edge then gains far more than it costs. The cut changes only for a clear gain."""
+    C, z = beam.constraints.C, beam.constraints.z
+    change = np.zeros(len(z))
+    change[: taps * (1 + nulls) : 1 + nulls] = _edge_notch(taps)
+    loaded = covariance + 1e-12 * covariance.trace().real * np.eye(len(C))
+    powers = np.linalg.pinv(C.conj().T @ np.linalg.solve(loaded, C), hermitian=True)  # the least output is zᴴ·this·z
+    cuts = np.r_[present, np.linspace(0, 1, 33)]
+    targets = z + np.outer(cuts - present, change)
+    outputs = np.einsum("ij,jk,ik->i", targets.conj(), powers, targets).real
+    if outputs[1] < _WORTH_CUTTING * outputs.min():
+        return 0.0
+    return present if outputs[0] < 1.03 * outputs.min() else float(cuts[outputs.argmin()])
+
+
+def make_beam(
     array: Array,
     wavelength: float,
-    look: Direction,
+    look: Direction | None,
     nulls: Sequence[Direction],
     tolerance: float,
     extra: Constraints | None,
-) -> tuple[Constraints, float]:
-    """The constraints, and how far the weights may stray from the fixed beam f (0 for no limit)."""
-    columns = array.steering(wavelength, *np.transpose([look, *nulls])).T
+    taps: int,
+    dead: Samples,
+    edge_cut: float,
+) -> Beam:
+    """With no `look`, the first live element keeps its gain. With taps, these are Frost's constraints.
+
+    They hold the look's response flat, less an `edge_cut` from 0 to 1 at the very edge of the band.
+    """
+    size, middle = len(array), np.eye(taps)[(taps - 1) // 2]
+    toward = np.eye(size, dtype=complex)[dead.argmin()] if look is None else array.steering(wavelength, *look)
+    columns = np.column_stack([toward, *(array.steering(wavelength, *null) for null in nulls)])
     for null, column in zip(nulls, columns.T[1:], strict=True):
-        if abs(np.vdot(columns[:, 0], column)) > (1 - 1e-9) * len(array):
+        if look and abs(np.vdot(toward, column)) > (1 - 1e-9) * np.vdot(toward, toward).real:
             raise ValueError(
                 f"the null at azimuth {null[0]:g}°, elevation {null[1]:g}° is on the look direction "
                 f"({look[0]:g}°, {look[1]:g}°), or this array cannot tell the two apart"
             )
     try:
-        constraints = Constraints(columns, [1] + [0] * len(nulls))
+        constraints = Constraints(
+            np.kron(np.eye(taps), columns), np.kron(middle + edge_cut * _edge_notch(taps), np.eye(1 + len(nulls))[0])
+        )
     except ValueError:
-        raise ValueError(f"{len(array)} elements cannot hold {len(nulls)} nulls and the look direction") from None
+        raise ValueError(f"{size} elements cannot hold {len(nulls)} nulls and the look direction") from None
+    if dead.any():
+        constraints &= Constraints.fixed(size * taps, dict.fromkeys(np.flatnonzero(np.tile(dead, taps)).tolist(), 0))
     if extra is not None:
         constraints &= extra
-    if not tolerance:
-        return constraints, 0.0
+    cone = np.zeros((0, size))
+    if look and tolerance:
+        radii, turns = np.meshgrid(np.linspace(0, tolerance, 9), np.arange(12) * np.pi / 6)
+        cone = array.steering(wavelength, look[0] + radii * np.cos(turns), look[1] + radii * np.sin(turns))
+    cone = np.kron(middle, cone.reshape(-1, size))
+    return Beam(
+        constraints,
+        np.kron(middle, toward),
+        cone,
+        tolerance,
+        np.flatnonzero(np.tile(~dead, taps)),
+        np.flatnonzero(np.kron(middle, ~dead)),
+    )
 
-    # Hold the fixed beam's response over the tolerated cone, with as few constraints as cover it.
-    radii, turns = np.meshgrid(np.linspace(0, tolerance, 9), np.arange(12) * np.pi / 6)
-    cone = array.steering(wavelength, look[0] + radii * np.cos(turns), look[1] + radii * np.sin(turns))
-    seen = constraints._tangent(cone.reshape(-1, len(array)).T) / np.sqrt(len(array))
+
+def blind_to_cone(beam: Beam) -> tuple[Constraints, float]:
+    """For the plain update, which cannot tell where in the cone the signal is: the fewest further constraints that
+    hold the fixed beam's response over all of it, and how far the weights may stray from that beam (0 for no limit)."""
+    if not beam.tolerance:
+        return beam.constraints, 0.0
+    subspace = subspace_of(beam.constraints)
+    seen = subspace.tangent(beam.cone.T) / np.linalg.norm(beam.look)
     modes = np.linalg.svd(seen, full_matrices=False)[0]
     left_over = np.cumsum(abs(modes.conj().T @ seen)[::-1] ** 2, axis=0)[::-1].max(axis=1)
     held = modes[:, left_over > _LEAKAGE]
-    constraints &= Constraints(held, held.conj().T @ constraints._origin)
-    return constraints, _REACH * float(np.linalg.norm(constraints._origin))
+    constraints = beam.constraints & Constraints(held, held.conj().T @ subspace.origin)
+    return constraints, _REACH * float(np.linalg.norm(subspace_of(constraints).origin))
+
+
+def arriving_signal(beam: Beam, covariance: Samples, snapshots: float) -> Samples:
+    """The wanted signal's own steering vector, if one close to the cone lies in the emitters' span; else the look."""
+    values, vectors = np.linalg.eigh(covariance[np.ix_(beam.middle, beam.middle)])
+    emitters, cone = vectors[:, len(values) - emitters_and_noise(values, snapshots)[0] :], beam.cone[:, beam.middle]
+    inside = cone @ emitters.conj()
+    shares = (abs(inside) ** 2).sum(axis=1) / (abs(cone) ** 2).sum(axis=1)
+    allowed = min(0.3, 0.04 + 0.02 * beam.tolerance)  # for the elements' own errors
+    if 1 - shares.max(initial=0) > allowed:
+        return beam.look
+    signal = np.zeros_like(beam.look)
+    signal[beam.middle] = emitters @ inside[shares.argmax()]
+    return signal
 
 
 def nearest_in_power(weights: Samples, constraints: Constraints, covariance: Samples, loading: float) -> Samples:
@@ -70,4 +146,5 @@ def nearest_in_power(weights: Samples, constraints: Constraints, covariance: Sam
     loaded = covariance + (loading + 1e-12 * covariance.trace().real) * np.eye(size)
     spread = np.linalg.solve(loaded, constraints.C)
     shortfall = constraints.z - constraints.C.conj().T @ weights
-    return constraints._project(weights + spread @ np.linalg.lstsq(constraints.C.conj().T @ spread, shortfall)[0])
+    moved = weights + spread @ np.linalg.lstsq(constraints.C.conj().T @ spread, shortfall)[0]
+    return subspace_of(constraints).project(moved)

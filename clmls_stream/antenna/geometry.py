@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Samples
+from .spectrum import covariance
 
 DEAD = 1e-3  # an element's power, over a typical one's
+SOUND_SPEED = 343.0  # m/s
+VOICE_BAND = (500.0, 5000.0)  # Hz: where speech tells its direction
 
 
 def unit_vector(azimuth: ArrayLike, elevation: ArrayLike) -> Samples:
@@ -46,6 +49,7 @@ class Array:
             raise ValueError(f"positions must have shape (elements, 3) or (elements, 2), got {points.shape}")
         checks.whole("the number of elements", len(points), 1, checks.MAX_CHANNELS)
         self._positions = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        self._gains: Samples | None = None
 
     @classmethod
     def line(cls, count: int, spacing: float) -> Array:
@@ -75,32 +79,63 @@ class Array:
         return f"<Array of {len(self)} elements>"
 
     def steering(self, wavelength: float, azimuth: ArrayLike = 0, elevation: ArrayLike = 0) -> Samples:
-        """exp(+2πj p·k / wavelength) for each element: (elements,), or (…, elements) for many directions."""
+        """exp(+2πj p·k / wavelength) for each element: (elements,), or (…, elements) for many directions.
+
+        A calibrated array multiplies that by each element's own gain and phase.
+        """
         paths = unit_vector(azimuth, elevation) @ self._positions.T
-        return np.asarray(np.exp(2j * np.pi / checks.positive("wavelength", wavelength) * paths))
+        ideal = np.exp(2j * np.pi / checks.positive("wavelength", wavelength) * paths)
+        return np.asarray(ideal if self._gains is None else ideal * self._gains)
+
+    def calibrated(self, snapshots: ArrayLike, wavelength: float, azimuth: float, elevation: float = 0) -> Array:
+        """This array with each element's gain and phase, from (n, elements) of a pilot in a known direction."""
+        array = Array(self._positions)
+        ideal = array.steering(wavelength, *check_direction(azimuth, elevation))
+        if checks.numeric("snapshots", snapshots).dtype.kind != "c":
+            raise ValueError("the pilot must be IQ, but its snapshots are real")
+        pilot = checks.zero_nonfinite(check_frames(self, "snapshots", snapshots, np.dtype(complex)), 1e100)[0]
+        if len(pilot) < 2 * len(self):
+            raise ValueError(
+                f"{len(pilot)} snapshots of the pilot are too few: {len(self)} elements need at least {2 * len(self)}"
+            )
+        values, vectors = np.linalg.eigh(covariance(pilot))
+        if not values[-1] > 10 * values[:-1].max(initial=0):
+            raise ValueError("the pilot is silent, or is not 10 dB above the noise and every other emitter")
+        gains = vectors[:, -1] / ideal
+        array._gains = gains * np.sqrt(len(self)) * np.exp(-1j * np.angle(gains.sum()))
+        return array
 
     def pattern(self, weights: ArrayLike, wavelength: float, azimuth: ArrayLike, elevation: ArrayLike = 0) -> Samples:
-        """The gain of `weights` toward each direction, in dB."""
-        response = self.steering(wavelength, azimuth, elevation) @ self._weights(weights).conj()
+        """The gain of `weights` toward each direction, in dB. With taps, it is that in the middle of the band."""
+        at_the_carrier = check_weights(self, weights).reshape(-1, len(self)).sum(axis=0)
+        response = self.steering(wavelength, azimuth, elevation) @ at_the_carrier.conj()
         return np.asarray(20 * np.log10(np.maximum(abs(response), 1e-20)))
 
-    def _weights(self, weights: ArrayLike) -> Samples:
-        values = checks.finite("weights", weights)
-        if values.shape != (len(self),):
-            raise ValueError(f"weights must have shape ({len(self)},), one for each element; got {values.shape}")
-        return values
+    def __getstate__(self) -> dict[str, Any]:
+        return {"positions": self._positions, "gains": self._gains}
 
-    def _frames(self, name: str, block: ArrayLike, dtype: np.dtype[Any]) -> Samples:
-        values = checks.numeric(name, block)
-        if values.ndim == 2 and values.shape[1] != len(self):
-            raise ValueError(
-                f"{name} has {values.shape[1]} channels, but the array has {len(self)} elements: "
-                f"expected shape (n, {len(self)}), got {values.shape}"
-            )
-        return checks.block(name, values, len(self), dtype).reshape(-1, len(self))
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        Array.__init__(self, parts["positions"])
+        self._gains = parts.get("gains")
 
-    def _parts(self) -> dict[str, Any]:
-        return {"positions": self._positions}
+
+def check_weights(array: Array, weights: ArrayLike) -> Samples:
+    values = checks.finite("weights", weights)
+    if values.ndim != 1 or not values.size or values.size % len(array):
+        raise ValueError(
+            f"weights must have shape ({len(array)},), one for each element, or that for each tap; got {values.shape}"
+        )
+    return values
+
+
+def check_frames(array: Array, name: str, block: ArrayLike, dtype: np.dtype[Any]) -> Samples:
+    values = checks.numeric(name, block)
+    if values.ndim == 2 and values.shape[1] != len(array):
+        raise ValueError(
+            f"{name} has {values.shape[1]} channels, but the array has {len(array)} elements: "
+            f"expected shape (n, {len(array)}), got {values.shape}"
+        )
+    return checks.block(name, values, len(array), dtype).reshape(-1, len(array))
 
 
 def check_array(array: object) -> Array:
@@ -111,5 +146,5 @@ def check_array(array: object) -> Array:
 
 def dead_channels(snapshots: Samples) -> tuple[int, ...]:
     """Channels 30 dB or more below the typical live one."""
-    powers = (abs(snapshots) ** 2).sum(axis=0)
-    return tuple(int(index) for index in np.flatnonzero(powers < DEAD * np.quantile(powers, 0.75)))
+    powers = (abs(snapshots).astype(float) ** 2).sum(axis=0)
+    return tuple(np.flatnonzero(powers < DEAD * np.sort(powers)[3 * len(powers) // 4]).tolist())

@@ -7,20 +7,22 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Samples
 from ..core.pacing import paced
-from .geometry import Array, check_array, check_direction
+from .geometry import Array, check_array, check_direction, check_weights, unit_vector
 
 _FOREVER = 1 << 62
 _BATCH = 1 << 20  # values made at a time
+_INTERPOLATION = 16
 
 
 @dataclass(frozen=True)
 class Emitter:
-    """A narrowband source. `power_db` is its power at each element, over the sensor noise.
+    """A source. `power_db` is its power at each element, over the sensor noise.
 
     `kind` is "noise", "qpsk" (one symbol a snapshot) or "tone" (at `frequency` cycles a snapshot). It is on
     from snapshot `start` until `stop`, and its azimuth moves by `drift` degrees a snapshot. Each of
@@ -71,7 +73,8 @@ class Scene:
     """An endless, seeded stream of snapshots, the same however it is read. The first emitter is the wanted one.
 
     The sensor noise has unit power. `gain_error_db` and `phase_error` (degrees) are the standard
-    deviations of each element's fixed error.
+    deviations of each element's fixed error. `bandwidth` is the rate of the snapshots as a share of the carrier, which
+    noise and QPSK fill; at 0, a wave reaches all elements at once.
 
     >>> scene = Scene(Array.line(10, 0.5), 1.0, [Emitter(0, kind="qpsk")])
     >>> scene.read(3).shape, round(scene.optimum_sinr(), 1)
@@ -87,6 +90,7 @@ class Scene:
         *,
         gain_error_db: float = 0,
         phase_error: float = 0,
+        bandwidth: float = 0,
     ) -> None:
         self.array, self.wavelength = check_array(array), checks.positive("wavelength", wavelength)
         self.emitters = tuple(emitters)
@@ -99,6 +103,10 @@ class Scene:
         )
         gains, phases = np.random.default_rng([seed, 0]).standard_normal((2, len(array)))
         self._errors = 10 ** (spread_db * gains / 20) * np.exp(1j * np.radians(spread * phases))
+        self._bandwidth = checks.number("bandwidth", bandwidth, 0, 1)
+        spread = bandwidth * np.linalg.norm(array.positions, axis=1).max() / wavelength
+        self._reach = checks.whole("the snapshots that a wave takes to cross the array", int(spread), 0, 1000)
+        self._reach += _INTERPOLATION * bool(bandwidth)  # snapshots either way that an element's delay draws on
         self.reset()
 
     def reset(self) -> None:
@@ -107,6 +115,8 @@ class Scene:
         self._noise, *self._sources = (
             np.random.default_rng([self._seed, 1 + i]) for i in range(1 + len(self.emitters))
         )
+        ahead = np.arange(-self._reach, self._reach)
+        self._waves = [emitter._waveform(ahead, rng) for emitter, rng in zip(self.emitters, self._sources, strict=True)]
 
     @property
     def position(self) -> int:
@@ -117,14 +127,18 @@ class Scene:
         """The next `count` snapshots, as complex128 (count, elements)."""
         size = len(self.array)
         snapshots = np.empty((checks.whole("count", count, 0, 4 * checks.MAX_MATRIX // size), size), complex)
-        for start in range(0, count, _BATCH // size):
-            batch = snapshots[start : start + _BATCH // size]
+        span = 2 * self._reach + 1
+        step = max(1, _BATCH // size // span)
+        for start in range(0, count, step):
+            batch = snapshots[start : start + step]
             times = self._position + np.arange(len(batch))
             batch[:] = _complex_noise(self._noise, len(batch), size)
-            for emitter, rng in zip(self.emitters, self._sources, strict=True):
-                batch += (emitter._amplitude(times) * emitter._waveform(times, rng))[:, None] * self._signature(
-                    emitter, times
-                )
+            for index, (emitter, rng) in enumerate(zip(self.emitters, self._sources, strict=True)):
+                wave = np.concatenate([self._waves[index], emitter._waveform(times + self._reach, rng)])
+                windows, self._waves[index] = sliding_window_view(wave, span)[:, ::-1], wave[len(batch) :]
+                paths = self._paths(emitter, times)
+                arriving = np.einsum("nel,nl->ne", paths, windows) if paths.ndim == 3 else windows @ paths.T
+                batch += emitter._amplitude(times)[:, None] * arriving
             self._position += len(batch)
         return snapshots
 
@@ -136,31 +150,50 @@ class Scene:
 
     def sinr(self, weights: ArrayLike, at: int | None = None) -> float:
         """The wanted emitter over all else at the output of `weights`, in dB, at snapshot `at` or now."""
-        w = self.array._weights(weights)
-        wanted, rest = self._truth(at)
+        w = check_weights(self.array, weights)
+        wanted, rest = self._truth(at, len(w) // len(self.array))
         return _decibels(abs(np.vdot(w, wanted)) ** 2 / max(np.vdot(w, rest @ w).real, 1e-300))
 
-    def optimum_sinr(self, at: int | None = None) -> float:
-        """The most that any weights could reach, in dB."""
-        wanted, rest = self._truth(at)
+    def optimum_sinr(self, at: int | None = None, *, taps: int = 1) -> float:
+        """The most that any weights could reach, in dB, with that many taps behind each element."""
+        wanted, rest = self._truth(at, checks.whole("taps", taps, 1, checks.MAX_CHANNELS // len(self.array)))
         return _decibels(np.vdot(wanted, np.linalg.solve(rest, wanted)).real)
 
-    def _signature(self, emitter: Emitter, times: Samples | int) -> Samples:
+    def _paths(self, emitter: Emitter, times: Samples | int) -> Samples:
+        """The impulse response (…, elements, snapshots) from an emitter, centred on the array's origin."""
         azimuth = emitter.azimuth + emitter.drift * times if emitter.drift else emitter.azimuth
-        signature = self.array.steering(self.wavelength, azimuth, emitter.elevation)
-        for turn, rise, gain_db, phase in emitter.reflections:
-            signature += (
-                10 ** (gain_db / 20) * np.exp(1j * np.radians(phase)) * self.array.steering(self.wavelength, turn, rise)
+        lags, paths = np.arange(-self._reach, self._reach + 1), np.zeros(())
+        for turn, rise, gain_db, phase in ((azimuth, emitter.elevation, 0, 0), *emitter.reflections):
+            gain = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase)) * self._errors
+            ahead = self._bandwidth / self.wavelength * unit_vector(turn, rise) @ self.array.positions.T
+            offsets = lags + ahead[..., None]
+            delay = (
+                np.sinc(offsets) * np.cos(np.pi / 2 * np.clip(offsets / _INTERPOLATION, -1, 1)) ** 2
+                if self._reach
+                else 1
             )
-        return np.asarray(signature * self._errors)
+            paths = paths + (gain * self.array.steering(self.wavelength, turn, rise))[..., None] * delay
+        return paths
 
-    def _truth(self, at: int | None) -> tuple[Samples, Samples]:
-        """The wanted emitter's signature, and the covariance of everything else."""
+    def _truth(self, at: int | None, taps: int) -> tuple[Samples, Samples]:
+        """The wanted emitter's signature at the middle tap, and the covariance of everything else."""
         if not self.emitters:
             raise ValueError("the scene has no emitter, so it has no SINR")
-        time = self._position if at is None else checks.whole("at", at, 0, _FOREVER)
-        arrivals = np.array([emitter._amplitude(time) * self._signature(emitter, time) for emitter in self.emitters])
-        return arrivals[0], np.eye(len(self.array)) + arrivals[1:].T @ arrivals[1:].conj()
+        time, columns = self._position if at is None else checks.whole("at", at, 0, _FOREVER), []
+        for emitter in self.emitters:
+            paths = emitter._amplitude(time) * self._paths(emitter, time)
+            delayed = np.vstack([np.pad(paths, ((0, 0), (tap, taps - 1 - tap))) for tap in range(taps)])
+            if emitter.kind == "tone":
+                delayed = delayed @ np.exp(-2j * np.pi * emitter.frequency * np.arange(delayed.shape[1]))[:, None]
+            columns.append(delayed)
+        middle, arrivals = (columns[0].shape[1] - 1) // 2, np.hstack(columns)
+        others = np.delete(arrivals, middle, axis=1)
+        return arrivals[:, middle], np.eye(len(others)) + others @ others.conj().T
+
+
+def pretend_read(scene: Scene, count: int) -> None:
+    """For a scene whose snapshots came from its recording: place its emitters as they were after `count`."""
+    scene._position = count
 
 
 def _decibels(ratio: float | np.floating) -> float:

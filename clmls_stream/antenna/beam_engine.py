@@ -1,0 +1,239 @@
+"""What a `Beamformer` is made of: its beam, the delay lines, the latest snapshots, and one of two steps."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..core import checks
+from ..core.checks import Samples
+from ..core.constraints import Constraints, subspace_of
+from ..core.processor import Engine
+from ..core.sparsity import Sparsity, check_sparsity
+from ..core.state import State, fields, nested, record
+from .auto_step import AutoStep
+from .beam import Beam, Direction, best_edge_cut, blind_to_cone, check_nulls, make_beam, nearest_in_power
+from .geometry import Array, check_array, check_direction, check_frames, dead_channels
+from .plain_step import PlainStep
+from .spectrum import covariance
+
+_PIECE = 1 << 17  # values handled at a time, so that they stay in the cache
+
+
+@dataclass(frozen=True)
+class BeamStats:
+    """Snapshots processed, values read as zero, and elements (from 0) left out for being 30 dB below the rest."""
+
+    samples: int
+    nonfinite: int
+    dead_channels: tuple[int, ...]
+
+
+class BeamEngine(Engine):
+    warm_up_frames = 300
+
+    def __init__(
+        self,
+        array: Array,
+        wavelength: float,
+        azimuth: float | None,
+        elevation: float,
+        nulls: Any,
+        tolerance: float,
+        constraints: Constraints | None,
+        sparsity: Sparsity | None,
+        mu: Any,
+        cost: str,
+        dtype: Any,
+        taps: int,
+    ) -> None:
+        super().__init__()
+        self.array, self.wavelength = check_array(array), checks.positive("wavelength", wavelength)
+        self.nulls, self.tolerance = check_nulls(nulls), checks.number("tolerance", tolerance, 0, 90)
+        self.taps = checks.whole("taps", taps, 1, checks.MAX_CHANNELS // len(array))
+        self.latency, size = (self.taps - 1) // 2, len(array) * self.taps
+        subspace_of(constraints, size)
+        checks.choice("cost", cost, ("logarithmic", "square"))
+        check_sparsity(sparsity)
+        self.constraints, self.sparsity, self.cost = constraints, sparsity, cost
+        self.dtype = checks.sample_type(complex if dtype is None else dtype, ("complex64", "complex128"))
+        self._largest = 1e-4 * float(np.finfo(self.dtype).max) ** 0.5 if self.dtype == np.complex64 else 1e100
+        self._counts, self._dead = np.zeros(1, record(whole="samples nonfinite")), np.zeros(len(array), bool)
+        self._recent = np.zeros((max(256, 4 * size) + self.taps - 1, len(array)), self.dtype)  # oldest first
+        self._edge_cut = np.zeros(1)
+        self.look = self._checked_look(azimuth, elevation)
+        self._beam, self.mu = self._beam_for(self.look), self._checked_mu(mu)
+        self._step = self._new_step()
+
+    def _checked_look(self, azimuth: float | None, elevation: float) -> Direction | None:
+        if azimuth is None and self.tolerance:
+            raise ValueError("tolerance is about a look direction, and cannot go with azimuth=None (--no-look)")
+        return None if azimuth is None else check_direction(azimuth, elevation)
+
+    @staticmethod
+    def _checked_mu(value: Any) -> Any:
+        return "auto" if isinstance(value, str) and value == "auto" else checks.number("mu", value, 0)
+
+    def _beam_for(self, look: Direction | None) -> Beam:
+        settings = self.array, self.wavelength, look, self.nulls, self.tolerance, self.constraints, self.taps
+        if self._dead.any():
+            with suppress(ValueError):  # the rest may be too few for the constraints, which come first
+                return make_beam(*settings, self._dead, self._edge_cut[0])
+        return make_beam(*settings, np.zeros_like(self._dead), self._edge_cut[0])
+
+    def _new_step(self) -> AutoStep | PlainStep:
+        if self.mu == "auto":
+            return AutoStep(self._beam, self.cost == "logarithmic", self.sparsity, self.dtype)
+        return PlainStep(self._beam, self.mu, self.cost == "logarithmic", self.sparsity, self.dtype)
+
+    def _regressors(self, frames: Samples) -> Samples:
+        """For each frame from the `taps`th on: all elements then, all a snapshot before, and so on."""
+        if self.taps == 1:
+            return frames
+        windows = sliding_window_view(frames, self.taps, axis=0)[:, :, ::-1]
+        return np.ascontiguousarray(windows.transpose(0, 2, 1)).reshape(len(windows), -1)
+
+    def _latest(self) -> Samples:
+        return self._regressors(self._recent[-max(1, int(self._counts["samples"][0])) - self.taps + 1 :])
+
+    def process(self, snapshots: Any, adapt: bool) -> Samples:
+        frames = check_frames(self.array, "snapshots", snapshots, self.dtype)
+        output, piece = np.empty(len(frames), self.dtype), max(1, _PIECE // len(self._beam.look))
+        with self.lock:
+            for start in range(0, len(frames), piece):
+                self._process(frames[start : start + piece], output[start : start + piece], adapt)
+        return output
+
+    def _process(self, frames: Samples, output: Samples, adapt: bool) -> None:
+        frames, bad = checks.zero_nonfinite(frames, self._largest)
+        self._counts["nonfinite"] += bad
+        regressors = (
+            self._regressors(np.concatenate([self._recent[1 - self.taps :], frames])) if self.taps > 1 else frames
+        )
+        if not adapt:
+            output[:] = regressors @ self._step.weights.conj()
+        start, kept = 0 if adapt else len(frames), 0
+        while start < len(frames):
+            done, review = self._step.run(regressors[start:], output[start:])
+            start += done
+            if review:
+                self._keep(frames[kept:start])
+                kept = start
+                self._review()
+        self._keep(frames[kept:])
+
+    def _keep(self, frames: Samples) -> None:
+        recent, count = self._recent, min(len(frames), len(self._recent))
+        recent[: len(recent) - count] = recent[count:]
+        recent[len(recent) - count :] = frames[len(frames) - count :]
+        self._counts["samples"] += len(frames)
+
+    def _review(self) -> None:
+        """Left in, a dead element would be given all the gain, since that makes the quietest output."""
+        enough = self._counts["samples"][0] >= 8
+        dead = dead_channels(self._recent) if enough else ()
+        if dead != tuple(np.flatnonzero(self._dead)):
+            self._dead[:] = np.isin(np.arange(len(self._dead)), dead)
+            self._beam = self._beam_for(self.look)
+            self._step.aim(self._beam, self._latest(), afresh=True)
+        else:
+            self._step.review(self._latest())
+            if self.taps > 2 and self.look and isinstance(self._step, AutoStep):
+                self._choose_edge_cut(self._step)
+
+    def _choose_edge_cut(self, step: AutoStep) -> None:
+        if (known := step.settled_covariance()) is not None:
+            cut = best_edge_cut(self._beam, self.taps, len(self.nulls), self._edge_cut[0], known)
+            if cut != self._edge_cut[0]:
+                self._edge_cut[0] = cut
+                self._beam = self._beam_for(self.look)
+                step.aim(self._beam, self._latest(), afresh=False)
+
+    def steer(self, azimuth: float | None, elevation: float) -> None:
+        look = self._checked_look(azimuth, elevation)
+        with self.lock:
+            self._beam, self.look = self._beam_for(look), look
+            self._step.aim(self._beam, self._latest(), afresh=False)
+
+    def batch_weights(self, snapshots: Any, loading: float) -> Samples:
+        frames = checks.zero_nonfinite(check_frames(self.array, "snapshots", snapshots, np.dtype(complex)), 1e100)[0]
+        if len(frames) < self.taps or not frames.any():
+            raise ValueError("the batch solution needs snapshots that are not all zero, and at least as many as taps")
+        beam, loading = self._beam, checks.number("loading", loading, 0)
+        return nearest_in_power(0 * beam.look, blind_to_cone(beam)[0], covariance(self._regressors(frames)), loading)
+
+    @property
+    def fixed_weights(self) -> Samples:
+        """Those of a beam that does not adapt, for the middle tap."""
+        look = self._beam.look.reshape(self.taps, -1)[self.latency]
+        return np.asarray(look / np.vdot(look, look))
+
+    @property
+    def weights(self) -> Samples:
+        with self.lock:
+            return self._step.weights
+
+    def set_weights(self, values: Any) -> None:
+        with self.lock:
+            self._step.set_weights(values)
+
+    def set_mu(self, value: Any) -> None:
+        mu = self._checked_mu(value)
+        with self.lock:
+            step, self.mu = self._step, mu
+            if isinstance(step, PlainStep) and mu != "auto":
+                step.filter.set_mu(mu)
+            elif isinstance(step, PlainStep) or mu != "auto":
+                self.take_over(step.weights, 0)
+
+    def take_over(self, weights: Samples, worth: float) -> None:
+        """Start a new step from weights that were learnt in another way, and are `worth` that many snapshots."""
+        self._step, recent = self._new_step(), self._latest()
+        self._step.set_weights(weights)
+        if isinstance(self._step, AutoStep):
+            self._step.restart(recent, max(worth, len(recent)), keep_weights=True)
+
+    def set_sparsity(self, sparsity: Sparsity | None) -> None:
+        check_sparsity(sparsity)
+        with self.lock:
+            self.sparsity = sparsity
+            self._step.set_sparsity(sparsity)
+
+    @property
+    def stats(self) -> BeamStats:
+        with self.lock:
+            samples, nonfinite = self._counts[0].item()
+            return BeamStats(samples, nonfinite, dead_channels(self._recent))
+
+    def prepare(self) -> None:
+        """Both steps, since `mu` may be assigned while a stream runs."""
+        for mu in (0.1, "auto") if self.mu == "auto" else ("auto", self.mu):
+            self.set_mu(mu)
+            self.process(np.ones((2, len(self.array))), True)
+
+    def settings(self) -> dict[str, Any]:
+        names = ("array", "wavelength", "nulls", "tolerance", "constraints", "sparsity", "mu", "cost", "taps")
+        azimuth, elevation = self.look or (None, 0.0)
+        return {name: getattr(self, name) for name in names} | {
+            "azimuth": azimuth,
+            "elevation": elevation,
+            "dtype": self.dtype.name,
+        }
+
+    def state(self) -> State:
+        return (
+            fields(self._counts)
+            | {"recent": self._recent, "dead": self._dead, "edge_cut": self._edge_cut}
+            | nested("step", self._step.state())
+        )
+
+    def restore(self, state: State) -> None:
+        self._dead[:], self._edge_cut[:] = (
+            state["dead"],
+            state["edge_cut"],
+        )  # the beam, and so the step, depend on these
+        self._beam = self._beam_for(self.look)
+        self._step = self._new_step()
+        super().restore(state)
