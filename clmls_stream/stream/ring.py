@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import threading
 import time
 from typing import Any
 
@@ -27,11 +28,80 @@ class Bell:
             self._rings.get(timeout=max(0.0, seconds))
 
 
+class Ring:
+    """Frames in fixed memory. Each side moves only its own counter, and only after the frames are copied."""
+
+    def __init__(self, capacity: int, channels: int, dtype: DTypeLike) -> None:
+        self.channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
+        self.capacity = checks.whole("capacity", capacity, 1, 4 * checks.MAX_MATRIX // self.channels)
+        self.dtype = checks.sample_type(dtype)
+        self._frames = np.zeros((self.capacity, self.channels), self.dtype)
+        self.written = self.taken = self.dropped = self.padded = 0
+        self.arrival, self.departure = Bell(), Bell()
+
+    @property
+    def available(self) -> int:
+        return self.written - self.taken
+
+    @property
+    def space(self) -> int:
+        return self.capacity - self.available
+
+    def as_frames(self, block: ArrayLike) -> Samples:
+        return checks.block("block", block, self.channels, self.dtype).reshape(-1, self.channels)
+
+    def put(self, frames: Samples) -> int:
+        """Append as many as fit now, and count none as dropped."""
+        count, start = min(len(frames), self.space), self.written % self.capacity
+        first = min(count, self.capacity - start)
+        self._frames[start : start + first] = frames[:first]
+        self._frames[: count - first] = frames[first:count]
+        self.written += count
+        self.arrival.ring()
+        return count
+
+    def take(self, frames: Samples) -> int:
+        """Fill as much of `frames` as there is now."""
+        count, start = min(len(frames), self.available), self.taken % self.capacity
+        first = min(count, self.capacity - start)
+        frames[:first] = self._frames[start : start + first]
+        frames[first:count] = self._frames[: count - first]
+        self.skip(count)
+        return count
+
+    def skip(self, count: int) -> None:
+        self.taken += count
+        self.departure.ring()
+
+    def write(self, block: ArrayLike, timeout: float = 0) -> int:
+        frames = self.as_frames(block)
+        deadline, done = time.monotonic() + timeout, self.put(frames)
+        while done < len(frames) and (left := deadline - time.monotonic()) > 0:
+            self.departure.wait(min(left, 1))
+            done += self.put(frames[done:])
+        self.dropped += len(frames) - done
+        return done
+
+    def read(self, count: int | None = None, pad: bool = False, timeout: float = 0) -> Samples:
+        count = self.available if count is None else checks.whole("count", count, 0, 1 << 40)
+        if not (pad or timeout):
+            count = min(count, self.available)
+        frames = np.empty((count, self.channels), self.dtype)
+        deadline, done = time.monotonic() + timeout, self.take(frames)
+        while done < count and (left := deadline - time.monotonic()) > 0:
+            self.arrival.wait(min(left, 1))
+            done += self.take(frames[done:])
+        if not pad:
+            return frames[:done]
+        frames[done:] = 0
+        self.padded += count - done
+        return frames
+
+
 class RingBuffer:
     """Fixed memory for `capacity` frames of `channels` channels.
 
-    One thread may write while another reads, with no lock: each moves only its own counter, and only
-    after the frames are copied. Neither waits unless it is given a `timeout`.
+    One thread may write while another reads, and neither waits for the other unless it is given a `timeout`.
 
     >>> ring = RingBuffer(4, 1, "float32")
     >>> ring.write([1, 2, 3, 4, 5]), ring.dropped
@@ -41,87 +111,47 @@ class RingBuffer:
     """
 
     def __init__(self, capacity: int, channels: int = 1, dtype: DTypeLike = "float32") -> None:
-        channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
-        capacity = checks.whole("capacity", capacity, 1, 4 * checks.MAX_MATRIX // channels)
-        self._frames = np.zeros((capacity, channels), checks.sample_type(dtype))
-        self._written = self._read = self._dropped = self._padded = 0
-        self._arrival, self._departure = Bell(), Bell()
+        self._ring = Ring(capacity, channels, dtype)
+        self._writing, self._reading = threading.Lock(), threading.Lock()  # only a second writer or reader waits
 
     @property
     def capacity(self) -> int:
-        return len(self._frames)
+        return self._ring.capacity
 
     @property
     def channels(self) -> int:
-        return int(self._frames.shape[1])
+        return self._ring.channels
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self._frames.dtype)
+        return self._ring.dtype
 
     @property
     def available(self) -> int:
         """Frames waiting to be read."""
-        return self._written - self._read
+        return self._ring.available
 
     @property
     def space(self) -> int:
         """Frames that fit."""
-        return self.capacity - self.available
+        return self._ring.space
 
     @property
     def dropped(self) -> int:
         """Frames that `write` has thrown away because the ring was full."""
-        return self._dropped
+        return self._ring.dropped
 
     @property
     def padded(self) -> int:
         """Frames of silence that `read` has made up because the ring was empty."""
-        return self._padded
+        return self._ring.padded
 
     def write(self, block: ArrayLike, *, timeout: float = 0) -> int:
         """Append frames, and return how many went in. The newest are dropped if no room comes in `timeout` seconds."""
-        frames = self._as_frames(block)
-        deadline, done = time.monotonic() + timeout, self._put(frames)
-        while done < len(frames) and (left := deadline - time.monotonic()) > 0:
-            self._departure.wait(min(left, 1))
-            done += self._put(frames[done:])
-        self._dropped += len(frames) - done
-        return done
+        with self._writing:
+            return self._ring.write(block, timeout)
 
     def read(self, count: int | None = None, *, pad: bool = False, timeout: float = 0) -> Samples:
         """Take up to `count` frames, or all that wait, as (frames, channels). `pad` fills a shortfall with zeros."""
-        count = self.available if count is None else checks.whole("count", count, 0, 1 << 40)
-        if not (pad or timeout):
-            count = min(count, self.available)
-        frames = np.empty((count, self.channels), self.dtype)
-        deadline, done = time.monotonic() + timeout, self._take(frames)
-        while done < count and (left := deadline - time.monotonic()) > 0:
-            self._arrival.wait(min(left, 1))
-            done += self._take(frames[done:])
-        if not pad:
-            return frames[:done]
-        frames[done:] = 0
-        self._padded += count - done
-        return frames
-
-    def _as_frames(self, block: ArrayLike) -> Samples:
-        return checks.block("block", block, self.channels, self.dtype).reshape(-1, self.channels)
-
-    def _put(self, frames: Samples) -> int:
-        count, start = min(len(frames), self.space), self._written % self.capacity
-        first = min(count, self.capacity - start)
-        self._frames[start : start + first] = frames[:first]
-        self._frames[: count - first] = frames[first:count]
-        self._written += count
-        self._arrival.ring()
-        return count
-
-    def _take(self, frames: Samples) -> int:
-        count, start = min(len(frames), self.available), self._read % self.capacity
-        first = min(count, self.capacity - start)
-        frames[:first] = self._frames[start : start + first]
-        frames[first:count] = self._frames[: count - first]
-        self._read += count
-        self._departure.ring()
-        return count
+        with self._reading:
+            return self._ring.read(count, pad, timeout)

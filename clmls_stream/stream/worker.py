@@ -6,8 +6,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +16,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..core import checks
 from ..core.checks import Samples
-from ..core.processor import Processor
-from .ring import Bell, RingBuffer
+from ..core.processor import Processor, process_frames, warm_up
+from .ring import Bell, Ring
 
 _POLL = 0.05  # seconds; waits are woken early, so this only bounds how late a stop is noticed
 _PATIENCE = 5.0  # seconds that a writer waits on a full output that no other thread has ever read
@@ -61,9 +62,9 @@ class Stream:
         self._process: Callable[[Samples], ArrayLike]
         owner = getattr(process, "__self__", None)
         if isinstance(owner, Processor) and process == getattr(owner, "process", None):
-            process, tail = owner, tail or 0  # it may take its channels as two arguments
+            process = owner  # it may take its channels as two arguments
         if isinstance(process, Processor):
-            self._process, tail = process._process_frames, process.latency if tail is None else tail
+            self._process, tail = partial(process_frames, process), process.latency if tail is None else tail
         elif callable(process):
             self._process = process
         else:
@@ -72,18 +73,20 @@ class Stream:
         capacity = min(1 << 18, (1 << 22) // channels) if capacity is None else capacity
         self._capacity = checks.whole("capacity", capacity, 1, 4 * checks.MAX_MATRIX // channels)
         self._tail = checks.whole("tail", tail or 0, 0, checks.MAX_MATRIX)
-        self._realtime = realtime
-        self._input = None if dtype is None else RingBuffer(capacity, channels, dtype)
-        self._output: RingBuffer | None = None
-        self._flat = True  # whether the output is 1-D
+        self._realtime, self._dtype = realtime, float if dtype is None else dtype
+        self._input = None if dtype is None else Ring(capacity, channels, dtype)
+        self._output: Ring | None = None
         self._leftover: deque[Samples] = deque()  # what did not fit while closing; bounded by the input ring
         self._processed = self._padded = 0
         self._reader: int | None = None
         self._closing = self._abandoned = False
         self._error: BaseException | None = None
         self._work, self._progress, self._pause = Bell(), Bell(), threading.RLock()
-        if isinstance(process, Processor):
-            process._warm_up(channels)
+        self._pauser: int | None = None
+        self._writing, self._reading = threading.Lock(), threading.Lock()  # only a second writer or reader waits
+        # An empty output, which gives `read` its shape until there is a real one.
+        self._example = warm_up(process, channels)[:0] if isinstance(process, Processor) else None
+        self._example_wanted = False
         self._thread = threading.Thread(target=self._run, name="clmls-stream worker", daemon=True)
         self._thread.start()
 
@@ -107,34 +110,46 @@ class Stream:
 
     @property
     def stats(self) -> StreamStats:
-        written, lost = (self._input._written, self._input.dropped) if self._input else (0, 0)
+        written, lost = (self._input.written, self._input.dropped) if self._input else (0, 0)
         return StreamStats(written, self._processed, lost, self._output.dropped if self._output else 0, self._padded)
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Hold the worker between two blocks, so that the processor can be changed or saved safely."""
+        """Hold the worker between two blocks, to make several changes at once. `read` then gives what is ready."""
         with self._pause:
-            yield
+            outer, self._pauser = self._pauser, threading.get_ident()
+            try:
+                yield
+            finally:
+                self._pauser = outer
 
     def write(self, block: ArrayLike) -> int:
         """Hand (frames, channels) to the worker, and return how many frames were taken."""
+        with self._writing:
+            return self._write(block)
+
+    def _write(self, block: ArrayLike) -> int:
         self._raise_error()
         if self._closing:
             raise ValueError("the stream is closed")
-        ring = self._input or RingBuffer(self._capacity, self._channels, _ring_type(checks.numeric("block", block)))
-        frames = ring._as_frames(block)
+        ring = self._input or Ring(self._capacity, self._channels, _ring_type(checks.numeric("block", block)))
+        frames = ring.as_frames(block)
         if not len(frames):
             return 0
         self._input = ring
-        done = ring.write(frames) if self._realtime else ring._put(frames)
+        done = ring.write(frames) if self._realtime else ring.put(frames)
         self._work.ring()
         moved = time.monotonic()
         while done < len(frames) and not (self._realtime or self._closing):
-            ring._departure.wait(_POLL)
+            ring.departure.wait(_POLL)
             self._raise_error()
-            if count := ring._put(frames[done:]):
+            if count := ring.put(frames[done:]):
                 done, moved = done + count, time.monotonic()
                 self._work.ring()
+            elif self._holds_pause():
+                raise TimeoutError(
+                    f"the input ring is full after {done} frames of this block, and the stream is paused"
+                )
             elif self._nobody_reads() and time.monotonic() - moved > _PATIENCE:
                 raise TimeoutError(
                     f"both rings are full after {done} frames of this block, and nothing is reading: "
@@ -147,12 +162,17 @@ class Stream:
 
         Unless the stream is real-time, this waits for the frames that have already been written.
         """
+        with self._reading:
+            return self._read(count, pad)
+
+    def _read(self, count: int | None, pad: bool) -> Samples:
         wanted = 1 << 62 if count is None else checks.whole("count", count, 0, 1 << 40)
         self._reader = threading.get_ident()
         parts, written = [], self.stats.written
         while True:
             self._raise_error()
-            settled = self._realtime or self._processed >= written or not self._thread.is_alive()
+            hopeless = self._holds_pause() or not self._thread.is_alive()
+            settled = self._realtime or self._processed >= written or hopeless
             spilled = bool(self._leftover)  # noted first: the ring's frames are older
             if self._output:
                 parts.append(self._output.read(min(wanted, self._capacity)))
@@ -169,19 +189,31 @@ class Stream:
                 break
             self._progress.wait(_POLL)
         self._raise_error()
-        frames = np.concatenate(parts) if parts else np.zeros((0, 1), np.float32)
+        if pad and self._example is None and not self._example_wanted:
+            self._example_wanted = True
+            self._work.ring()
+            deadline = time.monotonic() + _POLL
+            while self._example is None and (left := deadline - time.monotonic()) > 0:
+                self._progress.wait(left)
+        example = np.zeros(0, np.float32) if self._example is None else self._example
+        frames = np.concatenate(parts) if parts else np.zeros((0, *(example.shape[1:] or (1,))), example.dtype)
         if pad and count is not None and wanted:
             self._padded += wanted
             frames = np.pad(frames, ((0, wanted), (0, 0)))
-        return frames[:, 0] if self._flat else frames
+        return frames[:, 0] if example.ndim == 1 else frames
 
     def close(self) -> None:
         """Finish what was written, and stop the worker. Raises any exception that the worker met."""
+        if self._holds_pause():
+            raise RuntimeError("a stream cannot be closed inside paused()")
         self._closing = True
         self._work.ring()
         self._thread.join()
         if not self._abandoned:
             self._raise_error()
+
+    def _holds_pause(self) -> bool:
+        return self._pauser == threading.get_ident()
 
     def _nobody_reads(self) -> bool:
         return self._output is not None and not self._output.space and self._reader in (None, threading.get_ident())
@@ -192,6 +224,7 @@ class Stream:
 
     def _run(self) -> None:
         try:
+            probed = False
             while not self._abandoned:
                 closing = self._closing
                 if self._input and self._input.available:
@@ -204,6 +237,11 @@ class Stream:
                     if self._input and self._tail:
                         self._handle(np.zeros((self._tail, self._channels), self._input.dtype))
                     break
+                elif self._example_wanted and self._example is None and not probed:
+                    probed = True
+                    with suppress(Exception):  # not every function takes an empty block
+                        self._example = self._call(np.zeros((0, self._channels), self._dtype))[:0]
+                    self._progress.ring()
                 else:
                     self._work.wait(_POLL)
         except BaseException as error:
@@ -211,25 +249,29 @@ class Stream:
         finally:
             self._progress.ring()
 
-    def _handle(self, block: Samples) -> None:
+    def _call(self, block: Samples) -> Samples:
         with self._pause:
             result = self._process(block)
         result = checks.numeric("the result of process", getattr(result, "residual", result))
         if result.ndim not in (1, 2):
             raise ValueError(f"process must return (frames,) or (frames, channels), got shape {result.shape}")
+        return result
+
+    def _handle(self, block: Samples) -> None:
+        result = self._call(block)
         if self._output is None:
-            self._flat = result.ndim == 1
-            self._output = RingBuffer(self._capacity, 1 if self._flat else result.shape[1], _ring_type(result))
-        frames = self._output._as_frames(result)
+            self._example = result[:0].astype(_ring_type(result))
+            self._output = Ring(self._capacity, 1 if result.ndim == 1 else result.shape[1], _ring_type(result))
+        frames = self._output.as_frames(result)
         while len(frames) and not self._leftover:
-            frames = frames[self._output._put(frames) :]
+            frames = frames[self._output.put(frames) :]
             self._progress.ring()
             if not len(frames) or self._closing:
                 break
             if self._realtime:
                 self._output.write(frames)
                 return
-            self._output._departure.wait(_POLL)
+            self._output.departure.wait(_POLL)
         if len(frames):
             self._leftover.append(frames.copy())
 

@@ -4,28 +4,34 @@ import atexit
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import Samples
+from .rings import DeviceError, SecondInput
 
 _RATES = (8000, 11025, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 192000)
 _CLOSE_PATIENCE = 0.5  # seconds
 
 
-class DeviceError(OSError):
-    """A sound device cannot be opened, or has stopped."""
-
-
 def portaudio() -> tuple[Any, Any]:
     """The sounddevice and rtmixer modules."""
     try:
-        import rtmixer
         import sounddevice
     except (OSError, ImportError) as error:
         raise DeviceError(
             f"live audio needs PortAudio ({error}). Install it: apt install libportaudio2, or brew install portaudio"
+        ) from None
+    except Exception as error:  # its own PortAudioError, which there is no module to name it from
+        raise DeviceError(f"PortAudio could not start: {error}. Is your sound server running?") from None
+    try:
+        import rtmixer
+    except ImportError as error:
+        raise DeviceError(
+            f"live audio needs rtmixer ({error}), which has no wheel for Windows on ARM. With a C compiler, "
+            "`pip install rtmixer` builds it; or use Duplex in your own sounddevice callbacks"
         ) from None
     return sounddevice, rtmixer
 
@@ -67,6 +73,10 @@ def find_device(choice: str | int | None, kind: str) -> dict[str, Any]:
             for device in able
             if all(word in f"{device['name']} {device['api']}".casefold() for word in wanted.split())
         ]
+    if len({device["api"] for device in matches}) > 1:  # Windows lists a device once for each host API
+        sounddevice = portaudio()[0]
+        usual = sounddevice.query_hostapis(sounddevice.default.hostapi)["name"]
+        matches = [device for device in matches if device["api"] == usual] or matches
     if len(matches) == 1:
         return matches[0]
     listing = "; ".join(f"{device['index']}: {device['name']} ({device['api']})" for device in matches or able)
@@ -80,29 +90,74 @@ def find_device(choice: str | int | None, kind: str) -> dict[str, Any]:
     )
 
 
-def _check(device: dict[str, Any], kind: str, channels: int, samplerate: float) -> None:
+def find_devices(source: str | int | None, sink: str | int | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """With no `sink`, the output is the source's own, or the default one if it has none."""
+    recorder = find_device(source, "input")
+    if sink is None:
+        with suppress(DeviceError):
+            return recorder, find_device(source, "output")
+    return recorder, find_device(sink, "output")
+
+
+def _works(device: dict[str, Any], kind: str, channels: int, samplerate: float) -> bool:
     sounddevice = portaudio()[0]
+    try:
+        getattr(sounddevice, f"check_{kind}_settings")(device["index"], channels, "float32", samplerate=samplerate)
+    except sounddevice.PortAudioError:
+        return False
+    return True
+
+
+def common_samplerate(inputs: Sequence[dict[str, Any]], player: dict[str, Any]) -> float:
+    """The first input's own rate if all the devices can do it, and otherwise one that they can."""
+    uses = [*((device, "input") for device in inputs), (player, "output")]
+    rates = [device["samplerate"] for device, _ in uses] + sorted(_RATES, key=lambda rate: abs(rate - 48000))
+    return float(next((rate for rate in rates if all(_works(*use, 1, rate) for use in uses)), rates[0]))
+
+
+def _check(device: dict[str, Any], kind: str, channels: int, samplerate: float) -> None:
     if channels > device[kind + "s"]:
-        hint = ". With one microphone, use --play or --hum" if device[kind + "s"] == 1 and kind == "input" else ""
+        hint = (
+            ". With one microphone, use --play or --hum, or the virtual-mic command"
+            if device[kind + "s"] == 1 and kind == "input"
+            else ""
+        )
         raise DeviceError(
             f"{device['name']} has {device[kind + 's']} {kind} channel(s), but {channels} are needed{hint}"
         )
-
-    def works(rate: float) -> bool:
-        try:
-            getattr(sounddevice, f"check_{kind}_settings")(device["index"], channels, "float32", samplerate=rate)
-        except sounddevice.PortAudioError:
-            return False
-        return True
-
-    if not works(samplerate):
-        rates = ", ".join(f"{rate:g}" for rate in sorted({*_RATES, device["samplerate"]}) if works(rate))
+    if not _works(device, kind, channels, samplerate):
+        rates = ", ".join(
+            f"{rate:g}" for rate in sorted({*_RATES, device["samplerate"]}) if _works(device, kind, channels, rate)
+        )
         advice = f"it can do {rates} Hz" if rates else "is another program using it?"
         raise DeviceError(f"{device['name']} cannot do {samplerate:g} Hz with {channels} {kind} channel(s); {advice}")
 
 
+class _Input:
+    def __init__(self, stream: Any, picks: Sequence[int], size: int) -> None:
+        self._stream, self._picks = stream, [pick + 1 for pick in picks]
+        self.ring = portaudio()[1].RingBuffer(4 * len(picks), size)
+        self.action = stream.record_ringbuffer(self.ring, self._picks)
+        self._earlier_xruns, self._last_read, self.lost = 0, time.monotonic(), 0
+
+    @property
+    def xruns(self) -> int:
+        return self._earlier_xruns + _xruns(self.action, "input")
+
+    def read(self) -> Samples:
+        ended = self.action not in self._stream.actions
+        frames = np.frombuffer(self.ring.read(), np.float32).reshape(-1, len(self._picks))
+        now = time.monotonic()
+        if ended:  # the ring filled up, and nobody counted what came after
+            self.lost += max(1, int((now - self._last_read) * self._stream.samplerate) - len(frames))
+            self._earlier_xruns = self.xruns
+            self.action = self._stream.record_ringbuffer(self.ring, self._picks)
+        self._last_read = now
+        return frames
+
+
 class Device:
-    """Input and output rings, for one thread. What is written has one channel, or one for each output."""
+    """`Rings` on PortAudio. With a `second` input, its first `references` channels follow the picked ones."""
 
     def __init__(
         self,
@@ -111,18 +166,22 @@ class Device:
         samplerate: float,
         picks: Sequence[int],
         latency: float,
+        second: str | int | None,
+        references: int,
     ) -> None:
         self._sounddevice, rtmixer = portaudio()
-        recorder, player = find_device(source, "input"), find_device(sink, "output")
+        recorder, player = find_devices(source, sink)
         self.name, self.samplerate, self.outputs = recorder["name"], samplerate, min(2, player["outputs"])
-        self._picks, inputs = [pick + 1 for pick in picks], max(picks) + 1
+        inputs = max(picks) + 1
         _check(recorder, "input", inputs, samplerate)
         _check(player, "output", self.outputs, samplerate)
         size = 1 << int(samplerate * (4 + 2 * latency)).bit_length()
-        self._incoming, self._outgoing = (
-            rtmixer.RingBuffer(4 * len(picks), size),
-            rtmixer.RingBuffer(4 * self.outputs, size),
-        )
+        self._outgoing = rtmixer.RingBuffer(4 * self.outputs, size)
+        loopback = None if second is None else find_device(second, "input")
+        if loopback:
+            _check(loopback, "input", references, samplerate)
+        self._joiner = SecondInput(len(picks), references, samplerate, latency / 2) if loopback else None
+        self.delay = self._joiner.delay if self._joiner else 0
         settings = {"samplerate": samplerate, "latency": latency / 4}
         self._streams: list[Any] = []
         try:
@@ -133,13 +192,17 @@ class Device:
             else:
                 self._streams.append(rtmixer.Recorder(device=recorder["index"], channels=inputs, **settings))
                 self._streams.append(rtmixer.Mixer(device=player["index"], channels=self.outputs, **settings))
+            self._player = self._streams[-1]
+            if loopback:
+                self._streams.append(rtmixer.Recorder(device=loopback["index"], channels=references, **settings))
         except self._sounddevice.PortAudioError as error:
             self.close()
             raise DeviceError(f"cannot open {self.name}: {error}") from None
-        self._recording = self._streams[0].record_ringbuffer(self._incoming, self._picks)
+        self._inputs = [_Input(self._streams[0], picks, size)]
+        if loopback:
+            self._inputs.append(_Input(self._streams[-1], range(references), size))
         self._playback: Any = None
-        self._earlier_xruns, self._last_read = 0, time.monotonic()
-        self.lost_input = 0
+        self._earlier_xruns = self.lost_input = 0
 
     def start(self) -> None:
         try:
@@ -147,55 +210,43 @@ class Device:
                 stream.start()
         except self._sounddevice.PortAudioError as error:
             raise DeviceError(f"cannot start {self.name}: {error}") from None
-        self._last_read = time.monotonic()
 
     @property
     def waiting(self) -> int:
-        """Frames recorded and not yet read."""
-        return int(self._incoming.read_available)
+        return int(self._inputs[0].ring.read_available)
 
     @property
     def queued(self) -> int:
-        """Frames written and not yet played."""
         return int(self._outgoing.read_available)
 
     @property
     def period(self) -> int:
-        """Frames in one callback, on the side where that is more."""
-        actions = filter(None, (self._recording, self._playback))
+        actions = filter(None, (self._inputs[0].action, self._playback))
         return max(int(action.done_frames // max(1, action.stats.blocks)) for action in actions)
 
     @property
     def xruns(self) -> int:
-        """Callbacks in which the driver itself reported a loss."""
-        return self._earlier_xruns + sum(map(_xruns, (self._recording, self._playback), ("input", "output")))
+        return self._earlier_xruns + _xruns(self._playback, "output") + sum(one.xruns for one in self._inputs)
 
     @property
     def playing(self) -> bool:
         """False once the output has run dry: rtmixer then ends the action."""
-        return self._playback is not None and self._playback in self._streams[-1].actions
+        return self._playback is not None and self._playback in self._player.actions
 
     def read(self) -> Samples:
-        ended = self._recording not in self._streams[0].actions
-        frames = np.frombuffer(self._incoming.read(), np.float32).reshape(-1, len(self._picks))
-        now = time.monotonic()
-        if ended:  # the ring filled up, and nobody counted what came after
-            self.lost_input += max(1, int((now - self._last_read) * self.samplerate) - len(frames))
-            self._earlier_xruns += _xruns(self._recording, "input")
-            self._recording = self._streams[0].record_ringbuffer(self._incoming, self._picks)
-        self._last_read = now
-        return frames
+        frames = self._inputs[0].read()
+        self.lost_input = self._inputs[0].lost
+        return self._joiner.join(frames, self._inputs[1].read()) if self._joiner else frames
 
     def write(self, frames: Samples) -> None:
         self._outgoing.write(np.broadcast_to(frames, (len(frames), self.outputs)).astype(np.float32, order="C"))
 
     def restart(self, frames: Samples) -> int:
-        """Play again, starting with `frames`. Returns how many stale frames were thrown away."""
         stale = self.queued
         self._outgoing.advance_read_index(stale)
         self.write(frames)
         self._earlier_xruns += _xruns(self._playback, "output")
-        self._playback = self._streams[-1].play_ringbuffer(self._outgoing)
+        self._playback = self._player.play_ringbuffer(self._outgoing)
         return stale
 
     def close(self) -> None:

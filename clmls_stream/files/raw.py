@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Samples
-from .recording import Recording, warn
+from .reader import Reader, warn
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def quantise(values: Samples, bits: int, unsigned: bool = False) -> Samples:
     )
 
 
-class RawRecording(Recording):
+class RawReader(Reader):
     """`spans` are the (offset, length) stretches of a file that hold samples. None reads a pipe to its end."""
 
     def __init__(
@@ -91,9 +91,9 @@ class RawRecording(Recording):
         self._file, self._format, self._spans = file, samples, spans or []
         self._buffer, self._promised = head, promised
         self._left = 0 if spans is not None else (promised or 1 << 62) - len(head)
-        self._encoding, self._is_complex = samples.encoding, samples.is_complex
+        self.sample_type, self.is_complex = samples.encoding, samples.is_complex
 
-    def _next(self, count: int) -> Samples:
+    def next_block(self, count: int) -> Samples:
         while len(self._buffer) < self._frame:
             if not self._left and self._spans:
                 offset, self._left = self._spans.pop(0)
@@ -112,7 +112,7 @@ class RawRecording(Recording):
 
     def _finish(self) -> None:
         if self._promised and self._left:
-            self._warn_truncated(f"it ends {self._left} bytes before its header says")
+            self.warn_truncated(f"it ends {self._left} bytes before its header says")
         elif self._buffer:
             warn(
                 f"{self.name} ends part-way through a frame: it is truncated, or its sample format or channel "

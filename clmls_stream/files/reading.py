@@ -3,15 +3,16 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import BinaryIO
 
 from ..core import checks
 from ..core.atomic import PathLike
-from . import sigmf_files
-from .arrays import open_mat, open_npy
-from .raw import RawRecording, SampleFormat
-from .recording import Recording, warn
+from . import edf, foreign, sigmf_files, text
+from .arrays import open_mat, open_npy, open_npz
+from .raw import RawReader, SampleFormat
+from .reader import Reader, warn
 from .sound import open_sound_file, open_sound_pipe
-from .table import TableRecording
+from .tables.reader import TableReader
 
 TABLES = (".csv", ".tsv", ".txt", ".dat")
 RAW_SUFFIXES = {
@@ -22,10 +23,11 @@ RAW_SUFFIXES = {
     ".cs16": "ci16",
     ".cu8": "cu8",
 }
+ARRAYS = (".npy", ".npz", ".mat")
 HEADERLESS = (".raw", ".pcm", ".iq", ".bin")
 
 
-def open_recording(
+def open_reader(
     path: PathLike,
     *,
     samplerate: float | None = None,
@@ -34,14 +36,9 @@ def open_recording(
     variable: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> Recording:
-    """Open sound, a table, .npy, .mat, SigMF or raw samples, by extension. "-" is standard input.
-
-    `samplerate` is for files that do not give one. `raw` ("s16", "f32", "cf32", "ci16", "cu8", …) and
-    `channels` describe samples with no header. `variable` chooses from a .mat file. `encoding` and `decimal`
-    settle a table that is ambiguous. A file that cannot be read raises `ValueError` or `OSError`; one that
-    can be read only in part gives a warning.
-    """
+    transpose: bool = False,
+) -> Reader:
+    """See `open_recording`."""
     if samplerate is not None:
         checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
     if decimal is not None:
@@ -49,37 +46,41 @@ def open_recording(
     file = Path(path)
     suffix, piped = file.suffix.lower(), is_pipe(path)
     name, raw = "standard input" if str(path) == "-" else str(path), raw or RAW_SUFFIXES.get(suffix)
+    if transpose and suffix not in ARRAYS:
+        raise ValueError(f"--transpose is for {', '.join(ARRAYS)} files, and {name} is none of those")
     if file.is_dir():
         raise IsADirectoryError(f"{name} is a folder, not a recording")
     if not piped and not file.stat().st_size:
         raise ValueError(f"{name} is empty")
 
-    recording: Recording
+    recording: Reader
     with ExitStack() as resources:
         stream = sys.stdin.buffer if str(path) == "-" else resources.enter_context(open(file, "rb"))
+        if not piped:
+            foreign.refuse_wfdb(file, bool(raw))
         if raw:
             if channels is None:
                 raise ValueError(
                     f"{name} is raw samples, which do not say how many channels they have: pass --channels"
                 )
             spans = None if piped else [(0, file.stat().st_size)]
-            recording = RawRecording(name, stream, SampleFormat.named(raw), channels, None, spans)
+            recording = RawReader(name, stream, SampleFormat.named(raw), channels, None, spans)
         elif piped:
             recording = open_sound_pipe(name, stream, resources)
-        elif suffix in HEADERLESS:
-            raise ValueError(f"{name} has no header: give --raw, --channels and --samplerate")
-        elif suffix in TABLES:
-            recording = TableRecording(file, resources, encoding, decimal)
         elif suffix in sigmf_files.SUFFIXES:
-            recording = sigmf_files.SigmfRecording(file, resources)
-        elif suffix in (".npy", ".mat"):
-            recording = open_npy(file) if suffix == ".npy" else open_mat(file, variable)
+            foreign.refuse_packed(file, stream.read(8) if suffix == sigmf_files.ARCHIVE else b"")
+            recording = sigmf_files.SigmfReader(file, resources)
+        elif suffix == ".npy":
+            recording = open_npy(file, transpose)
+        elif suffix in ARRAYS:
+            recording = (open_mat if suffix == ".mat" else open_npz)(file, variable, transpose)
         else:
-            recording = open_sound_file(name, stream)
+            recording = _open_by_content(file, stream, resources, encoding, decimal)
         if recording.frames == 0:
             recording.close()
             raise ValueError(f"{name} holds no samples")
-        recording._resources.push(resources.pop_all())
+        recording.path = str(path)
+        recording.resources.push(resources.pop_all())
 
     if samplerate is not None:
         if recording.samplerate and abs(samplerate / recording.samplerate - 1) > 1e-3:
@@ -88,6 +89,27 @@ def open_recording(
             )
         recording.samplerate = samplerate
     return recording
+
+
+def _open_by_content(
+    file: Path, stream: BinaryIO, resources: ExitStack, encoding: str | None, decimal: str | None
+) -> Reader:
+    head, suffix = stream.read(4096), file.suffix.lower()
+    stream.seek(0)
+    foreign.refuse_packed(file, head)
+    if (
+        head.startswith(edf.BDF_MAGIC)
+        or suffix in edf.SUFFIXES
+        or (head.startswith(edf.EDF_MAGIC) and b"\n" not in head[:256])
+    ):
+        return edf.EdfReader(file, head.startswith(edf.BDF_MAGIC))
+    if suffix in TABLES or (not head.startswith(b"NIST") and text.is_text(file)):
+        return TableReader(file, resources, encoding, decimal)
+    if suffix in HEADERLESS:
+        raise ValueError(f"{file} has no header: give --raw, --channels and --samplerate")
+    if suffix in foreign.FFMPEG_SUFFIXES or foreign.needs_ffmpeg(head):
+        return open_sound_file(str(file), foreign.decode(str(file), file, resources))
+    return open_sound_file(str(file), stream)
 
 
 def is_pipe(path: PathLike) -> bool:

@@ -14,7 +14,6 @@ import numpy as np
 from ..antenna.geometry import Array
 from ..core import checks
 from ..core.checks import Samples
-from ..core.pacing import paced
 
 _VALUES_A_BLOCK = 1 << 17
 
@@ -24,11 +23,8 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=3)
 
 
-class Recording(ABC):
-    """An open recording. Blocks are (frames, channels), float64 or complex; integer sound is scaled to ±1.
-
-    `samplerate` and `frames` are None where the file does not say.
-    """
+class Reader(ABC):
+    """What `Recording` is a face on, with all that the commands and writers need to know of a file."""
 
     def __init__(self, name: str, channels: int, samplerate: float | None, frames: int | None) -> None:
         if not 1 <= channels <= checks.MAX_CHANNELS:
@@ -39,17 +35,19 @@ class Recording(ABC):
             checks.positive(f"the sample rate of {name}", samplerate, checks.MAX_SAMPLERATE)
         self.name, self.channels, self.samplerate, self.frames = name, channels, samplerate, frames
         self.names = [f"channel {index + 1}" for index in range(channels)]
-        self._columns = list(range(channels))  # where each channel stands in the file
-        self._encoding: str | None = None  # libsndfile's name for the sample type, for an output to follow
-        self._is_complex = False
-        self._position = 0
+        self.path = name
+        self.units = [""] * channels
+        self.columns = list(range(channels))  # where each channel stands in the file
+        self.sample_type: str | None = None  # libsndfile's name for the sample type, for an output to follow
+        self.is_complex = False
+        self.position = 0
         # What only an array recording says of itself.
-        self._array: Array | None = None
-        self._frequency: float | None = None
-        self._bearing: tuple[float, float] | None = None
-        self._scene: dict[str, Any] | None = None
-        self._files: list[Path] = []
-        self._resources = ExitStack()
+        self.array: Array | None = None
+        self.frequency: float | None = None
+        self.bearing: tuple[float, float] | None = None
+        self.scene: dict[str, Any] | None = None
+        self.files: list[Path] = []
+        self.resources = ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -58,17 +56,17 @@ class Recording(ABC):
         self.close()
 
     def close(self) -> None:
-        self._resources.close()
+        self.resources.close()
 
-    def blocks(self, size: int | None = None, *, realtime: bool = False) -> Iterator[Samples]:
-        """The rest of the recording in blocks of at most `size` frames: flat out, or at its own pace."""
+    def blocks(self, size: int | None = None) -> Iterator[Samples]:
+        """The rest of the recording in blocks of at most `size` frames."""
         size = _VALUES_A_BLOCK // self.channels if size is None else checks.whole("size", size, 1, 1 << 40)
-        return paced(self._blocks(size), self._known_rate() if realtime else None)
+        return self._blocks(size)
 
     def read(self, count: int | None = None) -> Samples:
         """The next `count` frames, or all the rest. Fewer come only at the end."""
         left = 1 << 62 if count is None else checks.whole("count", count, 0, 1 << 62)
-        parts = [np.zeros((0, self.channels), np.complex64 if self._is_complex else float)]
+        parts = [np.zeros((0, self.channels), np.complex64 if self.is_complex else float)]
         while left and len(block := self._advance(left)):
             parts.append(block)
             left -= len(block)
@@ -77,8 +75,14 @@ class Recording(ABC):
     def channel(self, which: str | int) -> int:
         """The index in a block of a channel given by name, in any case, or by its place in the file from 1."""
         wanted = str(which).strip().casefold()
-        if wanted.isdecimal() and int(wanted) - 1 in self._columns:
-            return self._columns.index(int(wanted) - 1)
+        # Where columns are named by numbers, a number is a name, or two choices could mean one column.
+        by_name = not isinstance(which, int) and any(name.isdecimal() for name in self.names)
+        if (
+            wanted.isdecimal()
+            and int(wanted) - 1 in self.columns
+            and not (by_name and (wanted in self.names or self.names[self.columns.index(int(wanted) - 1)].isdecimal()))
+        ):
+            return self.columns.index(int(wanted) - 1)
         for simplify in (str, without_unit):
             matches = [index for index, name in enumerate(self.names) if simplify(name).casefold() == wanted]
             if len(matches) == 1:
@@ -87,12 +91,12 @@ class Recording(ABC):
                 raise ValueError(f"{self.name} has {len(matches)} columns named {which!r}: choose by number")
         listing = ", ".join(
             f"{column + 1}" + ("" if name.endswith(f" {column + 1}") else f" ({name})")
-            for column, name in list(zip(self._columns, self.names, strict=True))[:20]
+            for column, name in list(zip(self.columns, self.names, strict=True))[:20]
         )
         raise ValueError(f"{self.name} has no signal channel {which!r}; it has {listing}")
 
-    def _select(self, choices: Sequence[str] | None) -> list[int]:
-        """Indices for command-line choices, each perhaps a list such as "7,8" or "2-8". All channels for none."""
+    def select(self, choices: Sequence[str] | None) -> list[int]:
+        """Indices for command-line choices, each perhaps such as "7,8", "2-8" or "8-2". All channels for none."""
         if not choices:
             return list(range(self.channels))
         indices: list[int] = []
@@ -100,13 +104,14 @@ class Recording(ABC):
             whole = choice.casefold() in (name.casefold() for name in self.names)
             for part in [choice] if whole else choice.split(","):
                 first, dash, last = part.partition("-")
-                if dash and first.isdecimal() and last.isdecimal() and int(first) <= int(last):
-                    indices += range(self.channel(first), self.channel(last) + 1)
+                if dash and first.isdecimal() and last.isdecimal():
+                    start, stop = self.channel(first), self.channel(last)
+                    indices += range(start, stop + 1) if start <= stop else range(start, stop - 1, -1)
                 else:
                     indices.append(self.channel(part))
         return indices
 
-    def _known_rate(self) -> float:
+    def known_rate(self) -> float:
         if self.samplerate is None:
             raise ValueError(f"{self.name} does not give its sample rate: pass --samplerate")
         return self.samplerate
@@ -116,19 +121,19 @@ class Recording(ABC):
             yield block
 
     def _advance(self, count: int) -> Samples:
-        block = self._next(min(count, _VALUES_A_BLOCK // self.channels))
-        self._position += len(block)
+        block = self.next_block(min(count, _VALUES_A_BLOCK // self.channels))
+        self.position += len(block)
         return block
 
     @abstractmethod
-    def _next(self, count: int) -> Samples:
+    def next_block(self, count: int) -> Samples:
         """Up to `count` frames; none only at the end."""
 
-    def _warn_truncated(self, cause: str) -> None:
+    def warn_truncated(self, cause: str) -> None:
         warn(f"{self.name} is truncated: {cause}. It is read as far as it goes")
 
 
-class ArrayRecording(Recording):
+class ArrayReader(Reader):
     """Frames that are already an array, in memory or mapped from a file."""
 
     def __init__(self, name: str, values: Any, samplerate: float | None = None) -> None:
@@ -136,13 +141,13 @@ class ArrayRecording(Recording):
             raise ValueError(
                 f"{name} must hold numbers as (time,) or (time, channels), not {values.dtype} {values.shape}"
             )
-        self._values = values[:, None] if values.ndim == 1 else values
-        super().__init__(name, self._values.shape[1], samplerate, len(values))
-        self._is_complex = values.dtype.kind == "c"
+        self.values = values[:, None] if values.ndim == 1 else values
+        super().__init__(name, self.values.shape[1], samplerate, len(values))
+        self.is_complex = values.dtype.kind == "c"
 
-    def _next(self, count: int) -> Samples:
-        block = self._values[self._position : self._position + count]
-        return np.array(block, np.result_type(block.dtype, np.complex64) if self._is_complex else float)
+    def next_block(self, count: int) -> Samples:
+        block = self.values[self.position : self.position + count]
+        return np.array(block, np.result_type(block.dtype, np.complex64) if self.is_complex else float)
 
 
 def without_unit(name: str) -> str:

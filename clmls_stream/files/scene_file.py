@@ -12,7 +12,7 @@ from . import text
 
 LIGHT = 299_792_458.0  # m/s
 DEFAULT_FREQUENCY = 1e9
-_SCENE_KEYS = ("frequency", "wavelength", "seed", "gain_error_db", "phase_error", "array", "emitters")
+_SCENE_KEYS = ("frequency", "wavelength", "seed", "gain_error_db", "phase_error", "bandwidth", "array", "emitters")
 SHAPES = {"line": ("count", "spacing"), "circle": ("count", "radius"), "grid": ("rows", "columns", "spacing")}
 _LARGEST_FILE = 1 << 22
 

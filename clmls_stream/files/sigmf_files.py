@@ -7,7 +7,8 @@ import hashlib
 import json
 import tarfile
 from contextlib import ExitStack
-from pathlib import Path
+from itertools import pairwise
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from ..antenna.geometry import Array
 from ..core import checks
 from ..core.checks import Samples
 from ..core.extras import require
-from .raw import RawRecording, SampleFormat
-from .recording import Recording, warn
+from .raw import RawReader, SampleFormat
+from .reader import Reader, warn
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 SUFFIXES = (META, DATA, COLLECTION, ARCHIVE)
 _GEOMETRY, _SCENE = "spatial:element_geometry", "clmls:scene"
+_KNOWN_EXTENSIONS = ("spatial", "antenna", "clmls")
+_CLOSE = 10.0  # degrees within which the stated bearings are one
 
 
 def require_sigmf() -> Any:
@@ -32,7 +35,7 @@ def sibling(path: Path, suffix: str) -> Path:
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
-class SigmfRecording(Recording):
+class SigmfReader(Reader):
     """One dataset, or the datasets of a collection side by side."""
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
@@ -48,8 +51,7 @@ class SigmfRecording(Recording):
         collection: dict[str, Any] = {}
         if path.suffix.lower() == COLLECTION:
             collection = _parse(str(path), path.read_bytes())["collection"]
-            names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in collection["core:streams"]]
-            members = [self._from_files(path.parent / (name.removesuffix(META) + META), resources) for name in names]
+            members = [self._from_files(path.parent / name, resources) for name in _streams(collection)]
         elif path.suffix.lower() == ARCHIVE:
             members, collection = _from_archive(path, resources)
         else:
@@ -61,29 +63,27 @@ class SigmfRecording(Recording):
         lengths = {part.frames or 0 for part in self._parts}
         super().__init__(str(path), sum(part.channels for part in self._parts), self._parts[0].samplerate, min(lengths))
         if len(lengths) > 1:
-            self._warn_truncated(f"its recordings hold from {min(lengths)} to {max(lengths)} frames")
-        self._is_complex, self._encoding = (
-            any(part._is_complex for part in self._parts),
-            self._parts[0]._encoding,
+            self.warn_truncated(f"its recordings hold from {min(lengths)} to {max(lengths)} frames")
+        self.is_complex, self.sample_type = (
+            any(part.is_complex for part in self._parts),
+            self._parts[0].sample_type,
         )
 
-        first, self._files = _first_capture(documents[0]), self._opened
-        self._frequency = first.get("core:frequency")
-        self._scene = documents[0]["global"].get(_SCENE)
-        self._bearing = _bearing(documents[0])
-        self._array = self._geometry(documents, collection)
-        if len({capture.get("core:frequency", self._frequency) for capture in documents[0].get("captures", [])}) > 1:
-            warn(f"{path} changes frequency between captures; the first is used throughout")
+        first, self.files = _first_capture(documents[0]), self._opened
+        self.frequency = first.get("core:frequency")
+        self.scene = documents[0]["global"].get(_SCENE)
+        self.bearing = _bearing(str(path), documents[0])
+        self.array = self._geometry(documents, collection)
         self._offsets = [
             np.array(
                 [(0, 0)]
-                + [(c["core:sample_start"], c.get("spatial:phase_offset", 0)) for c in document.get("captures", [])],
+                + [(_start_of(c, document), c.get("spatial:phase_offset", 0)) for c in document.get("captures", [])],
                 float,
             )
             for document in documents
         ]
 
-    def _from_files(self, meta: Path, resources: ExitStack) -> tuple[dict[str, Any], RawRecording]:
+    def _from_files(self, meta: Path, resources: ExitStack) -> tuple[dict[str, Any], RawReader]:
         document = _parse(str(meta), meta.read_bytes())
         named = document["global"].get("core:dataset")
         data = meta.parent / named if named else sibling(meta, DATA)
@@ -108,13 +108,13 @@ class SigmfRecording(Recording):
             return None
         return Array([point["point"] for point in points])
 
-    def _next(self, count: int) -> Samples:
+    def next_block(self, count: int) -> Samples:
         blocks = [part.read(count) for part in self._parts]
         count = min(map(len, blocks))
         for index, offsets in enumerate(self._offsets):
             blocks[index] = blocks[index][:count]
-            if self._is_complex and offsets[:, 1].any():
-                capture = np.searchsorted(offsets[:, 0], self._position + np.arange(count), "right") - 1
+            if self.is_complex and offsets[:, 1].any():
+                capture = np.searchsorted(offsets[:, 0], self.position + np.arange(count), "right") - 1
                 blocks[index] = blocks[index] * np.exp(-1j * np.radians(offsets[capture, 1:])).astype(np.complex64)
         return np.hstack(blocks)
 
@@ -132,37 +132,97 @@ def _first_capture(document: dict[str, Any]) -> dict[str, Any]:
     return capture
 
 
-def _bearing(document: dict[str, Any]) -> tuple[float, float] | None:
-    """The stated direction of the signal, if there is just one. SigMF's azimuth is clockwise, and ours is not."""
+def _start_of(mark: dict[str, Any], document: dict[str, Any]) -> int:
+    """Indices count from the start of the original stream, of which the dataset begins at `core:offset`."""
+    offset = document["global"].get("core:offset", 0)
+    is_absolute = _first_capture(document).get("core:sample_start", offset) >= offset  # some writers count from 0
+    return max(0, int(mark.get("core:sample_start", 0) - offset * is_absolute))
+
+
+def _warn_of_surprises(name: str, document: dict[str, Any]) -> None:
+    captures, listed = document.get("captures", []), document["global"].get("core:extensions", [])
+    for extension in listed if isinstance(listed, list) else ():
+        if extension.get("optional") is False and extension.get("name") not in _KNOWN_EXTENSIONS:
+            warn(
+                f"{name} requires the SigMF extension {extension.get('name')!r}, which is unknown here: "
+                "it may be misread"
+            )
+    for key, what in (("core:frequency", "frequency"), (_GEOMETRY, "geometry")):
+        if len({json.dumps(capture[key]) for capture in captures if key in capture}) > 1:
+            warn(f"{name} changes {what} between captures; the first is used throughout")
+    skips = [
+        capture["core:global_index"] - capture["core:sample_start"]
+        for capture in captures
+        if "core:global_index" in capture
+    ]
+    if lost := sum(max(0, later - earlier) for earlier, later in pairwise(skips)):
+        warn(f"{name} lost {lost} samples between captures (core:global_index). It is processed as if it had not")
+
+
+def _bearing(name: str, document: dict[str, Any]) -> tuple[float, float] | None:
+    """The stated direction of the signal, if all agree. SigMF's azimuth is clockwise, and ours is not."""
     stated = [_first_capture(document).get("spatial:emitter_bearing")] + [
         note.get("spatial:signal_bearing", {"azimuth": note.get("spatial:signal_azimuth")})
         for note in document.get("annotations", [])
     ]
-    bearings = {(b["azimuth"], b.get("elevation", 0)) for b in stated if b and b.get("azimuth") is not None}
-    if len(bearings) != 1:
+    bearings = np.array(
+        [(b["azimuth"], b.get("elevation", 0)) for b in stated if b and b.get("azimuth") is not None], float
+    )
+    if not len(bearings):
         return None
-    azimuth, elevation = bearings.pop()
+    bearings[:, 0] = np.unwrap(bearings[:, 0], period=360)
+    if np.ptp(bearings, axis=0).max() > _CLOSE:
+        warn(f"{name} states bearings that are over {_CLOSE:g}° apart, so none is used: give --azimuth")
+        return None
+    azimuth, elevation = bearings.mean(axis=0).tolist()
     return (180 - azimuth) % 360 - 180, elevation
 
 
-def _from_archive(path: Path, resources: ExitStack) -> tuple[list[tuple[dict[str, Any], RawRecording]], dict[str, Any]]:
+def _streams(collection: dict[str, Any]) -> list[str]:
+    """The names of a collection's metadata files, in the order of its channels."""
+    names = (stream["name"] if isinstance(stream, dict) else stream[0] for stream in collection["core:streams"])
+    return [name.removesuffix(META) + META for name in names]
+
+
+def _from_archive(path: Path, resources: ExitStack) -> tuple[list[tuple[dict[str, Any], RawReader]], dict[str, Any]]:
     archive = resources.enter_context(tarfile.open(path, "r:"))  # noqa: SIM115
-    members, collection = [], {}
-    for entry in archive.getmembers():
-        if entry.name.endswith((META, COLLECTION)) and (content := archive.extractfile(entry)):
-            document = _parse(entry.name, content.read())
-            if entry.name.endswith(COLLECTION):
-                collection = document["collection"]
-                continue
-            data = archive.getmember(entry.name.removesuffix(META) + DATA)
-            file = resources.enter_context(open(path, "rb"))  # noqa: SIM115
-            members.append((document, _dataset(str(path), document, file, data.offset_data, data.size)))
-    if len(members) != 1 and not collection:
-        raise ValueError(f"{path} holds {len(members)} recordings and no collection: unpack it and choose one")
+    # macOS adds a "._" file for each real one.
+    entries = {
+        PurePosixPath(e.name): e
+        for e in archive.getmembers()
+        if e.isfile() and not PurePosixPath(e.name).name.startswith("._")
+    }
+
+    def parsed(name: PurePosixPath) -> dict[str, Any]:
+        content = archive.extractfile(entries[name])
+        return _parse(f"{name} in {path}", content.read() if content else b"")
+
+    def find(name: str, beside: PurePosixPath) -> PurePosixPath:
+        found = (
+            [beside.parent / name]
+            if beside.parent / name in entries
+            else [other for other in entries if other.name == PurePosixPath(name).name]
+        )
+        if not found:
+            raise ValueError(f"{path} does not hold {name}, which {beside.name} names")
+        return found[0]
+
+    metas, collection = [name for name in entries if name.suffix == META], dict[str, Any]()
+    if listing := next((name for name in entries if name.suffix == COLLECTION), None):
+        collection = parsed(listing)["collection"]
+        metas = [find(name, listing) for name in _streams(collection)] if collection.get("core:streams") else metas
+    if not metas or (len(metas) > 1 and not collection):
+        raise ValueError(f"{path} holds {len(metas)} recordings and no collection: unpack it and choose one")
+    members = []
+    for meta in metas:
+        document = parsed(meta)
+        data = entries[find(document["global"].get("core:dataset") or meta.with_suffix(DATA).name, meta)]
+        file = resources.enter_context(open(path, "rb"))  # noqa: SIM115
+        members.append((document, _dataset(str(path), document, file, data.offset_data, data.size)))
     return members, collection
 
 
-def _dataset(name: str, document: dict[str, Any], file: Any, start: int, size: int) -> RawRecording:
+def _dataset(name: str, document: dict[str, Any], file: Any, start: int, size: int) -> RawReader:
     fields = document["global"]
     samples = SampleFormat.named(fields["core:datatype"])
     channels = checks.whole(f"core:num_channels of {name}", fields.get("core:num_channels", 1), 1, checks.MAX_CHANNELS)
@@ -171,20 +231,21 @@ def _dataset(name: str, document: dict[str, Any], file: Any, start: int, size: i
     except Exception as error:  # jsonschema's own class
         warn(f"the metadata of {name} departs from the SigMF specification: {str(error).splitlines()[0][:120]}")
 
+    _warn_of_surprises(name, document)
     frame, end = channels * samples.size, start + size - fields.get("core:trailing_bytes", 0)
     spans, offset, done = [], start, 0
     for capture in document.get("captures", []):
         if skipped := capture.get("core:header_bytes", 0):
-            length = (capture["core:sample_start"] - done) * frame
+            length = (_start_of(capture, document) - done) * frame
             spans.append((offset, max(0, min(length, end - offset))))
-            offset, done = offset + length + skipped, capture["core:sample_start"]
+            offset, done = offset + length + skipped, _start_of(capture, document)
     spans.append((offset, max(0, end - offset)))
-    recording = RawRecording(name, file, samples, channels, fields.get("core:sample_rate"), spans)
+    recording = RawReader(name, file, samples, channels, fields.get("core:sample_rate"), spans)
 
     marks = document.get("annotations", []) + document.get("captures", [])
-    described = max((m.get("core:sample_start", 0) + m.get("core:sample_count", 0) for m in marks), default=0)
-    if described - fields.get("core:offset", 0) > (recording.frames or 0):
-        recording._warn_truncated(f"it holds {recording.frames} of the {described} frames that its metadata describes")
+    described = max((_start_of(m, document) + m.get("core:sample_count", 0) for m in marks), default=0)
+    if described > (recording.frames or 0):
+        recording.warn_truncated(f"it holds {recording.frames} of the {described} frames that its metadata describes")
     elif "core:sha512" in fields and _digest(file, start, size) != fields["core:sha512"].lower():
         warn(f"{name} does not match its checksum: it is truncated or has been changed. It is read as it is")
     return recording

@@ -17,11 +17,12 @@ from numpy.lib import format as npy
 
 from ..core.atomic import PathLike, replacing
 from ..core.checks import Samples
-from . import cells, sigmf_files, wav
+from . import edf, sigmf_files, wav
 from .raw import SampleFormat, quantise
+from .reader import Reader, warn
 from .reading import HEADERLESS, RAW_SUFFIXES, TABLES, is_pipe
-from .recording import Recording, warn
-from .table import TableRecording
+from .tables import cells
+from .tables.reader import TableReader
 
 Write: TypeAlias = Callable[[Samples], Any]
 ENCODINGS = {
@@ -42,7 +43,7 @@ class Output:
 
     channels: int
     samplerate: float | None
-    source: Recording | None = None
+    source: Reader | None = None
     picks: Sequence[int] = ()  # the source's channels that these stand for, and take their names from
     is_complex: bool = False
     sample_format: str | None = None
@@ -52,7 +53,7 @@ class Output:
     def encoding(self) -> str:
         if self.sample_format and self.sample_format not in ENCODINGS:
             raise ValueError(f"the sample format must be one of {', '.join(ENCODINGS)}, got {self.sample_format!r}")
-        inherited = (self.source and self.source._encoding) or ""
+        inherited = (self.source and self.source.sample_type) or ""
         if inherited in ("PCM_U8", "PCM_S8", "ULAW", "ALAW"):
             inherited = "PCM_16"  # eight bits would bury the cleaned signal in rounding
         return ENCODINGS.get(self.sample_format or "", inherited if inherited in ENCODINGS.values() else "FLOAT")
@@ -89,7 +90,11 @@ def open_output(path: PathLike | None, output: Output) -> Iterator[Write]:
     elif suffix in (sigmf_files.META, sigmf_files.DATA):
         writer = _sigmf(path, output)
     else:
-        writer = (_table if suffix in TABLES else {".npy": _npy, ".mat": _mat}.get(suffix, _sound))(path, output)
+        writer = (
+            _table
+            if suffix in TABLES
+            else {".npy": _npy, ".npz": _named, ".mat": _named, ".edf": _edf, ".bdf": _edf}.get(suffix, _sound)
+        )(path, output)
     with writer as write:
         yield lambda block: write(block.reshape(len(block), output.channels))
 
@@ -169,7 +174,7 @@ def _sound(path: PathLike, output: Output) -> Iterator[Write]:
     if container not in soundfile.available_formats():
         raise ValueError(
             f"cannot tell a format from the name {path}: end it in .wav, .flac, .ogg, .mp3, .aiff, .csv, .npy, "
-            f".mat or {sigmf_files.META}"
+            f".mat, .edf or {sigmf_files.META}"
         )
     rate = output.whole_rate(path)
     choices = ["OPUS"] if suffix == ".opus" else [output.encoding(), "PCM_24", soundfile.default_subtype(container)]
@@ -207,25 +212,28 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
     source = output.source
     names = [source.names[index] for index in output.picks] if source and output.picks else ["output"]
     units, kept = [], None
-    if isinstance(source, TableRecording) and source._kept:
-        columns = source._kept + [source._columns[index] for index in output.picks]
-        lead = [source._layout.names[c] or ("time" if c in source._times else f"column {c + 1}") for c in source._kept]
+    if isinstance(source, TableReader) and source.kept:
+        columns = source.kept + [source.columns[index] for index in output.picks]
+        lead = [source.layout.names[c] or ("time" if c in source.times else f"column {c + 1}") for c in source.kept]
         names, units, kept = (
             lead + names,
-            [source._layout.units[column] for column in columns],
-            source._kept_cells(),
+            [source.layout.units[column] for column in columns],
+            source.kept_cells(),
         )
-    elif output.samplerate and not isinstance(source, TableRecording):
+    elif output.samplerate and not (isinstance(source, TableReader) and not source.layout.samplerate):
         names, kept = ["time (s)", *names], ([f"{n / output.samplerate:.12g}"] for n in range(1 << 62))
-    if isinstance(source, TableRecording) and not any(source._layout.names):
+    if isinstance(source, TableReader) and not any(source.layout.names) and (source.kept or not kept):
         names = []  # no header in, no header out
     if output.is_complex:
         names[-1:] = ["real", "imaginary"]
+    stated = source.layout.samplerate if isinstance(source, TableReader) and source.kept else None
 
     with _binary(path) as binary, io.TextIOWrapper(binary, "utf-8", newline="") as file:
         table = csv.writer(file, delimiter="," if Path(path).suffix.lower() == ".csv" else "\t", lineterminator="\n")
         if not "".join(names + units).isascii():
             file.write("\ufeff")  # or Excel reads the names in its own code page
+        if stated:  # the columns that are kept need not tell it
+            file.write(f"# Sample rate: {output.samplerate:.12g} Hz\n")
         table.writerows([list(map(cells.as_text, row)) for row in (names, units) if any(row)])
 
         def write(block: Samples) -> None:
@@ -255,16 +263,31 @@ def _npy(path: PathLike, output: Output) -> Iterator[Write]:
 
 
 @contextmanager
-def _mat(path: PathLike, output: Output) -> Iterator[Write]:
+def _named(path: PathLike, output: Output) -> Iterator[Write]:
     from scipy.io import savemat  # slow to import, and rarely needed
 
     blocks: list[Samples] = []
     with _binary(path) as file:
         yield blocks.append
-        savemat(
-            file,
-            {"output": np.concatenate(blocks)} | ({"samplerate": output.samplerate} if output.samplerate else {}),
+        variables: dict[str, Any] = {"output": np.concatenate(blocks)} | (
+            {"samplerate": output.samplerate} if output.samplerate else {}
         )
+        if Path(path).suffix.lower() == ".mat":
+            savemat(file, variables)
+        else:
+            np.savez(file, **variables)
+
+
+@contextmanager
+def _edf(path: PathLike, output: Output) -> Iterator[Write]:
+    edf.require_edfio()
+    if output.is_complex or not output.samplerate:
+        raise ValueError(f"cannot write {path}: EDF holds real samples at a known rate")
+    blocks: list[Samples] = []
+    with _binary(path) as file:
+        yield blocks.append
+        is_bdf = Path(path).suffix.lower() == ".bdf"
+        edf.write_edf(file, is_bdf, np.concatenate(blocks), output.samplerate, output.source, output.picks)
 
 
 @contextmanager

@@ -1,11 +1,17 @@
 """Read one cell of a table: a number, a time of day, or nothing."""
 
-import math
 import re
 import unicodedata
 from datetime import UTC, datetime
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+MISSING |= {
+    sign + word for sign in ("", "+", "-") for word in ("∞", "inf", "infinity", "ol", "ovld", "overload", "overrange")
+}
+VALUES = ("number", "clock")
+TIME_UNIT = r"(?:[mnuµμ]|milli|micro|nano)?s(?:ec(?:ond)?s?)?"
+_WITH_UNIT = re.compile(rf"(.*\d) ?((?i:{TIME_UNIT})|[kmnuµμ]?(?:V|A|Pa))")
+_PREFIXES = {"k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 _GROUPING = "[ \u00a0\u202f\u2009'’{}]"
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({_GROUPING.format(other)}\d{{3}})+([{mark}]\d*)?")
@@ -31,8 +37,41 @@ def number(cell: str, decimal: str) -> float | None:
         return None
 
 
+def seconds_in(unit: str) -> float | None:
+    unit = unit.casefold()
+    for starts, seconds in (
+        (("min",), 60.0),
+        (("h",), 3600.0),
+        (("mic", "u", "μ"), 1e-6),
+        (("m",), 1e-3),
+        (("n",), 1e-9),
+        (("s",), 1.0),
+    ):
+        if unit.startswith(starts):
+            return seconds
+    return None
+
+
+def unit_of(cell: str) -> tuple[str, str]:
+    """(number, unit) for a cell such as "0.004 s" or "12mV"; otherwise the cell and nothing."""
+    match = _WITH_UNIT.fullmatch(cell)
+    return (match[1], match[2]) if match else (cell, "")
+
+
+def in_unit(cell: str, unit: str, decimal: str) -> float | None:
+    """The value of a cell that may carry a unit of its own, in the column's."""
+    digits, own = unit_of(cell)
+    value = number(digits, decimal)
+    if value is None or own in ("", unit):
+        return value
+    if re.fullmatch(TIME_UNIT, unit, re.I):
+        return value * (seconds_in(own) or 1) / (seconds_in(unit) or 1) if re.fullmatch(TIME_UNIT, own, re.I) else None
+    return value * _PREFIXES.get(own[0], 1) / _PREFIXES.get(unit[0], 1) if own[-1] == unit[-1] else None
+
+
 def clock(cell: str) -> float | None:
     """Seconds, for an ISO date and time or a time of day. A local date is ambiguous, so only its time counts."""
+    cell = cell.strip("[]")
     if match := _CLOCK.fullmatch(cell):
         hours = int(match[4] or 0)
         if match[7]:
@@ -51,16 +90,10 @@ def kind(cell: str) -> str:
     """ "number", "clock", "missing" or "text", before the decimal mark is known."""
     if cell.lower() in MISSING:
         return "missing"
-    if number(cell, ".") is not None or number(cell, ",") is not None:
+    digits = unit_of(cell)[0]
+    if number(digits, ".") is not None or number(digits, ",") is not None:
         return "number"
     return "text" if clock(cell) is None else "clock"
-
-
-def value(cell: str, expected: str, decimal: str) -> float | None:
-    """NaN for a missing cell, and None for one that is not what its column holds."""
-    if cell.lower() in MISSING:
-        return math.nan
-    return clock(cell) if expected == "clock" else number(cell, decimal)
 
 
 def as_text(name: str) -> str:

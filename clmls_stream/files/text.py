@@ -1,11 +1,12 @@
 """Decode a text file the way that it was saved, and hand out its lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 MAX_LINE = 1 << 20  # characters
+_BATCH = 1 << 17
 FALLBACK = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,7 +34,9 @@ def find_encoding(path: Path, given: str | None = None) -> str:
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in head.rstrip(b"\0"):
-        raise ValueError(f"{path} is binary, not text. For raw samples give --raw, --samplerate and --channels")
+        raise ValueError(
+            f"{path} is binary, not text. If it is samples with no header, give --raw, --samplerate and --channels"
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -41,10 +44,31 @@ def find_encoding(path: Path, given: str | None = None) -> str:
     return "utf-8"
 
 
-def numbered_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
-    """Lines of any ending, counted from 1."""
+def is_text(path: Path) -> bool:
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    try:
+        start = head.decode(find_encoding(path), "ignore")
+    except ValueError:
+        return False
+    return not re.search(r"[\x01-\x08\x0e-\x19]", start) and bool(re.search(r"[\r\n]", start))
+
+
+def line_batches(path: Path, encoding: str) -> Iterator[tuple[int, list[str]]]:
+    """Lines of any ending, many at a time, with the number of the first, counted from 1."""
     with open(path, encoding=encoding, errors="replace") as file:
-        for number, line in enumerate(iter(partial(file.readline, MAX_LINE + 1), ""), 1):
-            if len(line) > MAX_LINE:
+        number, rest = 1, ""
+        while text := file.read(_BATCH):
+            *lines, rest = (rest + text).split("\n")
+            if len(lines[0] if lines else rest) > MAX_LINE:
                 raise ValueError(f"{path}, line {number}: longer than the limit of {MAX_LINE} characters")
-            yield number, line.strip("\n\ufeff\0\x1a")
+            yield number, lines
+            number += len(lines)
+        if rest:
+            yield number, [rest]
+
+
+def numbered_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    for first, lines in line_batches(path, encoding):
+        for number, line in enumerate(lines, first):
+            yield number, line.strip("\ufeff\0\x1a")

@@ -1,13 +1,14 @@
 """Run recordings through a processor so that the output lines up with the input."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 import soxr
 
 from ..core.checks import Samples
-from ..core.processor import Processor
-from .recording import Recording, warn
+from ..core.processor import Processor, process_frames
+from .reader import Reader, warn
 
 _LARGEST_RATIO = 1000
 
@@ -26,36 +27,60 @@ class Aligned:
         return waiting[: len(output)], output
 
 
-def replay(processor: Processor, blocks: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
-    """Yield (input, output) block by block: the output is as long as the input, and not late."""
-    aligned, block = Aligned(processor.latency), None
+def replay(stages: Sequence[Processor], blocks: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
+    """Through processors one after the other. Yields (input, output): the output is as long, and not late."""
+    latency = sum(stage.latency for stage in stages)
+    aligned, block = Aligned(latency), None
+
+    def through(frames: Samples) -> tuple[Samples, Samples]:
+        return aligned.add(frames, reduce(lambda signal, stage: process_frames(stage, signal), stages, frames))
+
     for block in blocks:
-        yield aligned.add(block, processor._process_frames(block))
+        yield through(block)
     if block is None:
         raise ValueError("the input holds no samples")
-    silence = np.zeros((processor.latency, block.shape[1]), block.dtype)
-    yield aligned.add(silence, processor._process_frames(silence))
+    yield through(np.zeros((latency, block.shape[1]), block.dtype))
+
+
+def opening(blocks: Iterable[Samples], frames: float) -> tuple[Samples, Iterator[Samples]]:
+    """The first blocks, up to about that many frames, as one; and the rest."""
+    rest, parts = iter(blocks), []
+    for block in rest:
+        parts.append(block)
+        if (frames := frames - len(block)) <= 0:
+            break
+    if not parts:
+        raise ValueError("the input holds no samples")
+    return np.concatenate(parts), rest
 
 
 class Resampled:
     """Chosen channels of a recording, read at another sample rate."""
 
-    def __init__(self, recording: Recording, picks: Sequence[int], samplerate: float) -> None:
-        self._recording, self._picks, self._ended = recording, list(picks), False
+    def __init__(self, recording: Reader, picks: Sequence[int], samplerate: float) -> None:
+        self.recording, self._picks, self._ended = recording, list(picks), False
         self.channels, self._ready = len(picks), np.zeros((0, len(picks)))
         own = recording.samplerate or samplerate
         if not 1 / _LARGEST_RATIO <= own / samplerate <= _LARGEST_RATIO:
             raise ValueError(f"{recording.name} is at {own:g} Hz, too far from {samplerate:g} Hz to resample")
-        self._resampler = None
+        self._resampler, self.is_shifted = None, False
         if abs(own / samplerate - 1) > 1e-9:
+            if recording.is_complex:
+                raise ValueError(f"{recording.name} is at {own:g} Hz, not {samplerate:g} Hz, and IQ is not resampled")
             warn(f"{recording.name} is resampled from {own:g} to {samplerate:g} Hz")
             self._resampler = soxr.ResampleStream(own, samplerate, len(picks), "float64")
         self._ratio = own / samplerate
 
+    def shift(self, frames: int) -> None:
+        """Before any reading: start that many frames later, or, for a negative number, that far in."""
+        self.is_shifted, self._ready = True, np.zeros((max(0, frames), self.channels))
+        for done in range(0, -frames, 1 << 16):
+            self.read(min(1 << 16, -frames - done))
+
     def read(self, count: int) -> Samples:
         """`count` frames; fewer only at the end."""
         while len(self._ready) < count and not self._ended:
-            block = self._recording.read(max(1, int((count - len(self._ready)) * self._ratio)))[:, self._picks]
+            block = self.recording.read(max(1, int((count - len(self._ready)) * self._ratio)))[:, self._picks]
             self._ended = not len(block)
             if self._resampler:
                 # One NaN would otherwise spread over the resampler's whole window.
@@ -66,18 +91,20 @@ class Resampled:
         return block
 
 
-def beside(primary: Recording, pick: int, references: Sequence[Resampled]) -> Iterator[Samples]:
-    """Blocks of the primary and then the references, which are padded or cut to its length."""
+def beside(primary: Reader, picks: list[int], references: Sequence[Resampled]) -> Iterator[Samples]:
+    """Blocks of the primaries and then the references, which are padded or cut to its length."""
     missing = np.zeros(len(references), int)
     for block in primary.blocks():
         parts = [reference.read(len(block)) for reference in references]
         missing += [len(block) - len(part) for part in parts]
-        yield np.hstack([block[:, [pick]], *(np.pad(part, ((0, len(block) - len(part)), (0, 0))) for part in parts)])
+        yield np.hstack([block[:, picks], *(np.pad(part, ((0, len(block) - len(part)), (0, 0))) for part in parts)])
     for reference, short in zip(references, missing, strict=True):
-        name = reference._recording.name
+        name = reference.recording.name
+        if reference.is_shifted:
+            continue
         if short > 1:
             warn(
-                f"{name} is {short / primary._known_rate():.3g} s shorter than the primary, and was padded with silence"
+                f"{name} is {short / primary.known_rate():.3g} s shorter than the primary, and was padded with silence"
             )
         elif len(reference.read(2)) > 1:
             warn(f"{name} is longer than the primary, and was cut")

@@ -1,19 +1,15 @@
 """Work out from its first lines how a table is written: separator, decimal mark, header and columns."""
 
-import csv
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..core import checks
+from ...core import checks
+from ..reader import warn
 from . import cells
-from .recording import warn
-
-Line = tuple[int, str]
-SPACES = " "
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+')
-_UNIT = re.compile(r"[(\[].*[)\]]|[munpkµμ]?(s|secs?|seconds?|v|volts?|a|g|pa|hz)|a\.?u\.?|counts?|adc|lsb|db|-|", re.I)
-_VALUES = ("number", "clock")
+from .header import read_header
+from .lines import SPACES, Line, is_blank, is_comment, split
 
 
 @dataclass
@@ -24,38 +20,28 @@ class Layout:
     kinds: list[str]  # for each column: "number", "clock", "text" or "missing"
     names: list[str]  # empty strings where there is no header
     units: list[str]
+    cell_units: list[str]  # where the cells themselves carry one
+    samplerate: float | None  # if the file states it
 
-
-def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"\u00a0')
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
+    def value(self, cell: str, column: int) -> float | None:
+        """NaN for a missing cell, and None for one that is not what its column holds."""
+        if cell.lower() in cells.MISSING:
+            return math.nan
+        if self.kinds[column] == "clock":
+            return cells.clock(cell)
         return (
-            [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
-            if '"' in line
-            else re.findall(r"[^ \t]+", line)
+            cells.in_unit(cell, unit, self.decimal)
+            if (unit := self.cell_units[column])
+            else cells.number(cell, self.decimal)
         )
-    try:
-        row = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if '"' in line
-            else line.split(separator)
-        )
-    except csv.Error:
-        row = [line]
-    return [cell.strip() for cell in row]
 
 
 def find_layout(name: str, lines: list[Line], decimal: str | None) -> Layout:
     content = [(number, line) for number, line in lines if not is_blank(line) and not is_comment(line)]
-    # The later lines are data whatever comes before them.
-    late = [line for _, line in content[len(content) // 2 :][-200:] if re.search(r"\d", line)]
+    # The later lines are data whatever comes before them, unless the file is so short that its header is most of it.
+    late = [line for _, line in content[len(content) // 2 :][-200:]]
+    wordy = [index for index, line in enumerate(late[:-2]) if not re.search(r"(?<![^\W_])\d", line) and len(line) > 4]
+    late = [line for line in late[wordy[-1] + 1 if wordy else 0 :] if re.search(r"\d", line)]
     if not late:
         raise ValueError(f"{name} holds no rows of numbers")
     separator = _find_separator(name, content, late, decimal)
@@ -67,11 +53,50 @@ def find_layout(name: str, lines: list[Line], decimal: str | None) -> Layout:
     if "number" not in kinds:
         raise ValueError(f"{name} holds no column of numbers; line {content[-1][0]} is {content[-1][1][:60]!r}")
 
-    first = next((n for n, line in content if _is_data(split(line, separator), kinds)), content[-1][0])
+    first = _first_data_line(name, content, separator, kinds)
     data = [(number, split(line, separator)) for number, line in content if number >= first]
     above = [(number, line) for number, line in lines if number < first and not is_blank(line)]
-    names, units = _find_header(name, above, separator, kinds)
-    return Layout(separator, decimal or _find_decimal(name, data, kinds, separator), first, kinds, names, units)
+    above = [(number, line) for number, line in above if not _is_zeros(split(line, separator), kinds)]
+    header = read_header(name, above, [line for number, line in content if number >= first][:20], separator, kinds)
+    cell_units = [
+        cells.unit_of(cell)[1] if kind == "number" else ""
+        for cell, kind in zip(data[0][1] + [""] * width, kinds, strict=False)
+    ]
+    bare = [(number, [cells.unit_of(cell)[0] for cell in row]) for number, row in data] if any(cell_units) else data
+    units = [own or unit for own, unit in zip(cell_units, header.units, strict=True)]
+    mark = decimal or _find_decimal(name, bare, kinds, separator)
+    return Layout(separator, mark, first, kinds, header.names, units, cell_units, header.samplerate)
+
+
+def _is_zeros(row: list[str], kinds: list[str]) -> bool:
+    return len(row) > 1 and all(cells.number(cell, ".") == 0 for cell in row if cell) and len(kinds) > 1
+
+
+def _first_data_line(name: str, content: list[Line], separator: str, kinds: list[str]) -> int:
+    """Rows such as "Samples 600 600" look like data with a word in it, but more of the header comes after them."""
+    first = None
+    for index, (number, line) in enumerate(content):
+        row = split(line, separator)
+        if not _is_data(row, kinds):
+            first = None
+        elif _is_zeros(row, kinds) and _starts_with_a_clock(
+            [split(line, separator) for _, line in content[index + 1 : index + 3]]
+        ):
+            warn(f"{name}, line {number}: a row of zeros comes before the clock starts, and is left out")
+        elif not any(kind == "missing" and cells.kind(cell) == "text" for cell, kind in zip(row, kinds, strict=False)):
+            return first or number
+        else:
+            first = first or number
+    return first or content[-1][0]
+
+
+def _starts_with_a_clock(rows: list[list[str]]) -> bool:
+    """Whether some column of these two rows is a time of day, or is far from zero and barely moves."""
+    for one, two in zip(*rows, strict=False) if len(rows) == 2 else ():
+        a, b = cells.number(one, "."), cells.number(two, ".")
+        if cells.kind(one) == "clock" or (a and b and a > 1e8 and 0 <= b - a < 1e-5 * a):
+            return True
+    return False
 
 
 def _column_kind(column: tuple[str, ...]) -> str:
@@ -81,8 +106,8 @@ def _column_kind(column: tuple[str, ...]) -> str:
 
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:
-    found = [cells.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind in _VALUES]
-    if len(found) < sum(kind in _VALUES for kind in kinds) or "text" in found:
+    found = [cells.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind in cells.VALUES]
+    if len(found) < sum(kind in cells.VALUES for kind in kinds) or "text" in found:
         return False
     if "number" not in found:  # nothing but missing values is data only if it says so
         return any(cell.lower() in ("nan", "na", "n/a", "#n/a") for cell in row)
@@ -99,6 +124,11 @@ def _find_separator(name: str, content: list[Line], late: list[str], decimal: st
             return separator
     if mostly(r"\t", unquoted) and not mostly(r",[ \t]|[ \t],", unquoted):
         aligned = mostly(r"^\s|\t\t|\d +[-+\d]", unquoted) and not mostly(r"\d:\d|[a-df-zA-DF-Z]", unquoted)
+        is_indented = all(
+            line.startswith("\t") and "\t\t" not in line.rstrip() and " " not in line for line in unquoted
+        )
+        if is_indented and any(line.count("\t") > 1 and line[0].isalpha() for _, line in content):
+            return "\t"  # a first column that has a name and no values
         return SPACES if aligned and len({len(line.split()) for line in unquoted[:-1]}) <= 1 else "\t"
     if not any("," in line for line in unquoted):
         return "," if mostly(r"^\s*[-+]?\d{1,3}( \d{3})+\.\d*\s*$", unquoted) else SPACES
@@ -157,49 +187,3 @@ def _find_decimal(name: str, data: list[tuple[int, list[str]]], kinds: list[str]
             "Give --decimal , or --decimal ."
         )
     return "," if doubtful else "."
-
-
-def _find_header(name: str, above: list[Line], separator: str, kinds: list[str]) -> tuple[list[str], list[str]]:
-    width = len(kinds)
-    used = [column for column, kind in enumerate(kinds) if kind in _VALUES]
-    plain: list[list[str]] = []
-    commented: list[list[str]] = []
-    for number, line in above:
-        row = _header_cells(_COMMENT.sub("", line).strip(" ") if is_comment(line) else line, separator, width)
-        if is_comment(line) and line.lstrip('"').startswith("#" + separator) and separator != SPACES:
-            row = _header_cells(line, separator, width)  # a column that is itself named "#"
-        if len(row) <= used[-1] or any(row[width:]) or re.fullmatch(r"[-=_+| \t,;]+|sep=.", line):
-            continue
-        row += [""] * (width - len(row))
-        if number == above[-1][0] and not is_comment(line):
-            _refuse_damaged_data(f"{name}, line {number}", [row[column] for column in used], has_header=bool(plain))
-        if len(used) == 1 or any(row[column] for column in used[1:]):  # or it is a title, padded with separators
-            (commented if is_comment(line) else plain).append(row[:width])
-
-    blank = [""] * width
-    rows = plain or commented
-    if len(rows) > 1 and all(_UNIT.fullmatch(rows[-1][column]) for column in used):
-        return rows[-2], rows[-1]
-    return rows[-1] if rows else blank, blank
-
-
-def _refuse_damaged_data(place: str, row: list[str], has_header: bool) -> None:
-    """The row just above the data is a header, unless it looks like data with a bad cell."""
-    bad = [cell for cell in row if cells.kind(cell) == "text"]
-    numeric = cells.kind(row[0]) in _VALUES or any(re.search(r"\d[.,]\d", c) and cells.kind(c) == "number" for c in row)
-    mangled = any(
-        re.fullmatch(r"#[A-Z/0]+[!?]", cell) or (has_header and re.search(r"\d[.,]\d+\W?$", cell)) for cell in bad
-    )
-    if bad and (numeric or mangled):
-        raise ValueError(f"{place}: {bad[0]!r} is not a number")
-
-
-def _header_cells(line: str, separator: str, width: int) -> list[str]:
-    row = split(line, separator)
-    if separator != SPACES or len(row) == width:
-        return row
-    # Names with spaces: "Time (s)", or columns that stand further apart than words do.
-    for pattern in (r"\S+(?: [(\[][^)\]]*[)\]])?", r"\S+(?: \S+)*", r"[^,]+"):
-        if len(found := re.findall(pattern, line)) == width:
-            return [cell.strip(' "') for cell in found]
-    return [line.strip()] if width == 1 else []

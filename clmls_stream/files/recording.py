@@ -1,0 +1,96 @@
+"""A recording, as users see it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from typing import Self
+
+from ..core.atomic import PathLike
+from ..core.checks import Samples
+from ..core.pacing import paced
+from .reader import Reader
+from .reading import open_reader
+
+
+class Recording:
+    """An open recording. Blocks are (frames, channels), float64 or complex; integer sound is scaled to ±1.
+
+    `samplerate` and `frames` are None where the file does not say.
+    """
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader, self._lock = reader, threading.Lock()  # a decoder must not be closed while it reads
+        self.name, self.names, self.channels, self.frames = reader.name, reader.names, reader.channels, reader.frames
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def samplerate(self) -> float | None:
+        return self._reader.samplerate
+
+    @samplerate.setter
+    def samplerate(self, value: float | None) -> None:
+        self._reader.samplerate = value
+
+    def close(self) -> None:
+        with self._lock:
+            self._reader.close()
+
+    def blocks(self, size: int | None = None, *, realtime: bool = False) -> Iterator[Samples]:
+        """The rest of the recording in blocks of at most `size` frames: flat out, or at its own pace."""
+        return paced(self._locked(self._reader.blocks(size)), self._reader.known_rate() if realtime else None)
+
+    def read(self, count: int | None = None) -> Samples:
+        """The next `count` frames, or all the rest. Fewer come only at the end."""
+        with self._lock:
+            return self._reader.read(count)
+
+    def channel(self, which: str | int) -> int:
+        """The index in a block of a channel given by name, in any case, or by its place in the file from 1."""
+        return self._reader.channel(which)
+
+    def _locked(self, blocks: Iterator[Samples]) -> Iterator[Samples]:
+        while True:
+            with self._lock:
+                block = next(blocks, None)
+            if block is None:
+                return
+            yield block
+
+
+def open_recording(
+    path: PathLike,
+    *,
+    samplerate: float | None = None,
+    raw: str | None = None,
+    channels: int | None = None,
+    variable: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    transpose: bool = False,
+) -> Recording:
+    """Open sound, a table, EDF, .npy, .npz, .mat, SigMF or raw samples. "-" is standard input.
+
+    `samplerate` is for files that do not give one. `raw` ("s16", "f32", "cf32", "ci16", "cu8", …) and
+    `channels` describe samples with no header. `variable` chooses from a .mat or .npz file, and `transpose` turns
+    an array that is stored channels first. `encoding` and `decimal`
+    settle a table that is ambiguous. A file that cannot be read raises `ValueError` or `OSError`; one that
+    can be read only in part gives a warning.
+    """
+    return Recording(
+        open_reader(
+            path,
+            samplerate=samplerate,
+            raw=raw,
+            channels=channels,
+            variable=variable,
+            encoding=encoding,
+            decimal=decimal,
+            transpose=transpose,
+        )
+    )

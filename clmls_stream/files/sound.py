@@ -1,0 +1,120 @@
+"""Read sound. PCM and float WAV, from a file or a pipe, take one path; libsndfile decodes all the rest."""
+
+import os
+import re
+import shutil
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from ..core.checks import Samples
+from . import foreign, wav
+from .raw import RawReader
+from .reader import Reader, warn
+
+_CONTAINERS = (b"fLaC", b"OggS", b"FORM", b".snd", b"caff", b"riff", b"ID3")
+_NOT_SOUND = "is not WAV or compressed sound. For raw samples give --raw, --samplerate and --channels"
+_PROBE = 1 << 20  # bytes looked at to tell how padded integers are justified
+
+
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        return False  # or soundfile seeks after every read, which upsets the MP3 decoder
+
+
+class SoundReader(Reader):
+    def __init__(self, name: str, file: Any) -> None:
+        os.lseek(file.fileno(), 0, os.SEEK_SET)
+        try:
+            self._sound = _Sequential(os.dup(file.fileno()))
+        except soundfile.LibsndfileError as error:
+            raise ValueError(f"{name} is not a sound file that can be read: {error.error_string.rstrip('.')}") from None
+        frames = self._sound.frames
+        super().__init__(name, self._sound.channels, self._sound.samplerate, frames if frames < 1 << 60 else None)
+        self.resources.callback(self._sound.close)
+        self.sample_type, self._ended = self._sound.subtype, False
+        log = self._sound.extra_info
+        sizes = re.findall(r"(?:data|SSND|Data Size|riff)\s*: (\d+) \(should be (\d+)\)", log)
+        if any(int(said) > int(real) + 8 for said, real in sizes) or re.search("(?i)truncated|end.of.stream", log):
+            self.warn_truncated("it is shorter than its header says")
+
+    def next_block(self, count: int) -> Samples:
+        block = np.full((0 if self._ended else count, self.channels), np.nan)
+        try:
+            block = self._sound.read(out=block) if len(block) else block
+        except soundfile.LibsndfileError as error:
+            self._ended = True
+            block = block[: int(np.isfinite(block[:, 0]).sum())]
+            self.warn_truncated(f"decoding stopped after {self.position + len(block)} frames ({error.error_string})")
+        if not len(block) and not self._ended:
+            self._ended = True
+            # An MP3's length is often an estimate.
+            if self.frames is not None and self.position < self.frames * (0.98 if self._sound.format == "MP3" else 1):
+                self.warn_truncated(f"it ends after {self.position} frames, before its header says")
+        return np.asarray(block)
+
+
+def open_sound_file(name: str, file: Any) -> Reader:
+    if (magic := file.read(4)) not in wav.MAGICS:
+        return SoundReader(name, file)
+    header = wav.read_header(name, file, magic)
+    if header.samples is None:
+        return SoundReader(name, file)
+    start = len(header.consumed)
+    present, probe = os.fstat(file.fileno()).st_size - start, file.read(_PROBE)
+    size = header.size
+    if size == 0 and present and not re.match(rb"LIST|id3 |ID3 |JUNK|cue ", probe):
+        warn(f"{name} has no length in its header, as if its recorder was cut off. It is read to its end")
+        size = present
+    elif header.size_is_placeholder and size and not 0 <= present - size < _PROBE:
+        size = present
+    elif size and present - size > 8 and not _is_metadata(file, start + size + size % 2, present - size):
+        warn(f"{name} is longer than its header says, as if its recorder was cut off. It is read to its end")
+        size = present
+    samples = wav.justified(header.samples, header.bits, probe[:size])
+    recording = RawReader(name, file, samples, header.channels, header.samplerate, [(start, min(size, present))])
+    if size > present:
+        recording.warn_truncated(f"it holds {present} of the {size} bytes that its header promises")
+    return recording
+
+
+def _is_metadata(file: Any, place: int, length: int) -> bool:
+    """Whether what follows the samples is a chunk or a tag. Some writers leave out the pad byte before it."""
+    file.seek(place - 1)
+    rest = file.read(9)
+    for chunk in (rest[1:], rest[:8]):
+        sizes = (int.from_bytes(chunk[4:], order) for order in ("little", "big"))
+        if re.match(rb"ID3|TAG|APETAGEX|LIST|id3 ", chunk) or (
+            re.fullmatch(rb"[\w ]{4}", chunk[:4]) and min(sizes) <= length
+        ):
+            return True
+    return False
+
+
+def open_sound_pipe(name: str, pipe: Any, resources: ExitStack) -> Reader:
+    """PCM and float WAV stream as they come. Anything else has to be collected first."""
+    start = pipe.read(12)
+    if not start:
+        raise ValueError(f"{name} is empty")
+    if start[:4] in wav.MAGICS:
+        header = wav.read_header(name, pipe, start)
+        if header.samples and header.bits > 8 * header.samples.width - 8:
+            promised = None if header.size_is_placeholder else header.size
+            return RawReader(name, pipe, header.samples, header.channels, header.samplerate, promised=promised)
+        start = header.consumed
+    elif not (start.startswith(_CONTAINERS) or foreign.needs_ffmpeg(start) or foreign.may_be_mp3(start)):
+        raise ValueError(f"{name} {_NOT_SOUND}")
+    spool = Path(resources.enter_context(tempfile.TemporaryDirectory()), "piped")
+    with open(spool, "wb") as file:
+        file.write(start)
+        shutil.copyfileobj(pipe, file)
+    try:
+        if foreign.needs_ffmpeg(start):
+            return open_sound_file(name, foreign.decode(name, spool, resources))
+        return open_sound_file(name, resources.enter_context(open(spool, "rb")))
+    except ValueError as error:  # raw samples can begin like a frame of MP3 or AAC
+        raise (ValueError(f"{error}. It {_NOT_SOUND}") if start[0] == 0xFF else error) from None

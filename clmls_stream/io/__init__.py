@@ -1,1 +1,0 @@
-"""Recordings in and out, pipes, and the sound device."""

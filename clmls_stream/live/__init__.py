@@ -1,0 +1,1 @@
+"""Sound devices, and the desktop's sound server."""

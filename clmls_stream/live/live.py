@@ -1,0 +1,74 @@
+"""A processor on a sound device, as users see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Self
+
+from ..antenna.wideband import WidebandBeamformer
+from ..audio.canceller import Canceller
+from ..audio.hum.canceller import HumCanceller
+from ..core.atomic import PathLike
+from .session import LiveStats as LiveStats
+from .session import Session, on_sound_card
+
+
+class Live:
+    """Clean a device's input and play the result, for as long as the `with` block lasts.
+
+    `processor` may also be a canceller and a beam, as a pair: every microphone is then echo-cancelled before the beam.
+    `channels` are the device's inputs, from 0: the microphones, then the references. `latency` is the slack, in
+    seconds, that the worker has: 0.04 unless given, or 0.2 with `play`. With `play`, that file is played and is the
+    reference, and the microphone is not played back. With `reference_device`, the references are the first channels
+    of that second input. `record` saves the cleaned signal and `record_raw` what went in. Set `bypass` to hear the
+    first microphone as it is.
+    """
+
+    def __init__(
+        self,
+        processor: Canceller | HumCanceller | WidebandBeamformer | tuple[Canceller, WidebandBeamformer],
+        device: str | int | None = None,
+        *,
+        output_device: str | int | None = None,
+        channels: Sequence[int] | None = None,
+        latency: float | None = None,
+        duration: float | None = None,
+        play: PathLike | None = None,
+        record: PathLike | None = None,
+        record_raw: PathLike | None = None,
+        reference_device: str | int | None = None,
+    ) -> None:
+        self._session = Session(
+            processor if isinstance(processor, tuple) else (processor,), latency, duration, play, record, record_raw
+        )
+        self._open = on_sound_card(self._session, device, output_device, reference_device, channels)
+
+    def __enter__(self) -> Self:
+        self._session.start(self._open)
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        self._session.close(quietly=kind is not None)
+
+    @property
+    def bypass(self) -> bool:
+        return self._session.bypass
+
+    @bypass.setter
+    def bypass(self, value: bool) -> None:
+        self._session.bypass = value
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """True once the duration or the played file has ended, or False after `timeout`. Raises what went wrong."""
+        return self._session.wait(timeout)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Hold the worker between two blocks, to make several changes at once. Be quicker than `latency`."""
+        with self._session.pause:
+            yield
+
+    @property
+    def stats(self) -> LiveStats:
+        return self._session.stats

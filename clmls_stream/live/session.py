@@ -1,0 +1,287 @@
+"""The threads of a live run: one between the device's rings, and one that writes the recordings."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..antenna.wideband import WidebandBeamformer
+from ..audio.canceller import Canceller
+from ..audio.hum.canceller import HumCanceller
+from ..core import checks
+from ..core.atomic import PathLike
+from ..core.checks import Samples
+from ..core.processor import process_frames, warm_up
+from ..files.reading import open_reader
+from ..files.replay import Aligned, Resampled
+from ..files.writing import Output, Write, open_output
+from ..stream.ring import Ring
+from .device import Device
+from .playout import Monitor, Player
+from .rings import DeviceError, Rings
+
+_LATENCY, _PLAY_LATENCY = 0.04, 0.2  # seconds; nobody waits for a file, so its buffers can be safe
+_MUTED = 2.0  # seconds of exact zeros before that is worth saying
+_MANY_DROPOUTS = 5
+_POLL = 0.001  # seconds
+_SILENT_DEVICE = 1.5  # seconds without a callback before the device counts as gone
+_SWITCH_INTERVAL = 0.0005  # a busy Python thread may keep the interpreter this long, each time that we need it
+_RECORDING_BACKLOG = 10  # seconds that the disk may fall behind
+
+
+@dataclass(frozen=True)
+class LiveStats:
+    """`latency` is the seconds that the rings and the processor add to the device's own.
+
+    `levels_db` is each input channel and then the output, in dBFS. `load` is the share of the time spent
+    processing. `dropouts` counts gaps, `lost_frames` the frames lost in them, and `slipped_frames` those
+    added or removed to follow a second clock.
+    """
+
+    frames: int
+    latency: float
+    levels_db: tuple[float, ...]
+    load: float
+    dropouts: int
+    lost_frames: int
+    slipped_frames: int
+
+
+def _count_inputs(stages: Sequence[Any]) -> tuple[int, int]:
+    """(microphones, references)"""
+    match stages:
+        case [Canceller() as canceller] if canceller.channels == 1:
+            return 1, canceller.references
+        case [HumCanceller()]:
+            return 1, 0
+        case [WidebandBeamformer() as beam]:
+            return len(beam.array), 0
+        case [Canceller() as canceller, WidebandBeamformer() as beam]:
+            if (canceller.channels, canceller.samplerate) != (len(beam.array), beam.samplerate):
+                raise ValueError(f"the canceller must have the beam's {len(beam.array)} channels and its samplerate")
+            return canceller.channels, canceller.references
+    raise TypeError(
+        "processor must be a Canceller of one channel, a HumCanceller, a WidebandBeamformer, or a Canceller and a "
+        f"WidebandBeamformer as a pair; got {', '.join(type(stage).__name__ for stage in stages)}"
+    )
+
+
+def on_sound_card(
+    session: Session,
+    source: str | int | None,
+    sink: str | int | None,
+    reference: str | int | None,
+    channels: Sequence[int] | None,
+) -> Callable[[], Rings]:
+    """Check the choice of inputs now, and return what opens them."""
+    if reference is not None and (session.play is not None or not session.references):
+        raise ValueError("reference_device needs a Canceller, and cannot go with play")
+    needed = session.microphones + session.references * (session.play is None and reference is None)
+    picks = [
+        checks.whole("a channel", c, 0, checks.MAX_CHANNELS) for c in (range(needed) if channels is None else channels)
+    ]
+    if len(picks) != needed:
+        raise ValueError(f"this processor needs {needed} input channel(s), got {len(picks)}")
+    return partial(Device, source, sink, session.samplerate, picks, session.latency, reference, session.references)
+
+
+class Session:
+    """`stages` are processors that run one after the other. While `holding` is set, the last does not adapt, and
+    `overheard` gets a copy of its input."""
+
+    def __init__(
+        self,
+        stages: Sequence[Any],
+        latency: float | None,
+        duration: float | None,
+        play: PathLike | None,
+        record: PathLike | None,
+        record_raw: PathLike | None,
+    ) -> None:
+        self.microphones, self.references = _count_inputs(stages)
+        if play is not None and not self.references:
+            raise ValueError(f"play needs a Canceller: a {type(stages[0]).__name__} takes no reference")
+        self.stages, self.play, self._paths = stages, play, (record, record_raw)
+        self.samplerate: float = stages[0].samplerate
+        self.latency = checks.positive(
+            "latency", (_LATENCY if play is None else _PLAY_LATENCY) if latency is None else latency, 10
+        )
+        self._limit = 1 << 62 if duration is None else round(checks.positive("duration", duration) * self.samplerate)
+        self._inputs, self._lateness = self.microphones + self.references, sum(stage.latency for stage in stages)
+        self.bypass = self.holding = False
+        self.overheard = Ring(int(4 * self.samplerate), self.microphones, "float32")
+        self.reference_is_primary: bool | None = None  # known once there has been a sound
+        self._queued = self._unplayed = self._frames = self._zeros = 0
+        self._load, self._bypassed = 0.0, 0.0
+        self._powers, self._dry = np.zeros(self._inputs + 1), np.zeros(self._lateness)
+        self._aligned = Aligned(self._lateness)
+        self._backlog = Ring(int(_RECORDING_BACKLOG * self.samplerate), self._inputs + 1, "float32")
+        self._stop, self._done, self.pause = threading.Event(), threading.Event(), threading.RLock()
+        self._error: BaseException | None = None
+        self._resources, self._said = ExitStack(), set[str]()
+
+    def start(self, open_device: Callable[[], Rings]) -> None:
+        for stage, channels in zip(self.stages, (self._inputs, self.microphones), strict=False):
+            warm_up(stage, channels)
+        rate = self.samplerate
+        with ExitStack() as resources:
+            source = None if self.play is None else resources.enter_context(open_reader(self.play))
+            self.device = open_device()
+            resources.callback(self.device.close)  # last of all: the files must be whole even if it hangs
+            self._playout: Monitor | Player
+            if source is None:
+                self._playout = Monitor(self.device, self.latency)
+            else:
+                source.known_rate()
+                if self.references not in (1, source.channels):
+                    raise ValueError(
+                        f"{source.name} has {source.channels} channel(s), but there are {self.references} references"
+                    )
+                self._playout = Player(self.device, Resampled(source, range(source.channels), rate), self.references)
+            writers = [
+                resources.enter_context(open_output(path, Output(count, rate)))
+                for path, count in zip(self._paths, (1, self._inputs), strict=True)
+            ]
+            resources.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
+            self.device.start()
+            for job in (lambda: self._record(*writers), self._work):
+                thread = threading.Thread(target=self._guarded, args=(job,), daemon=True)
+                thread.start()
+                resources.callback(thread.join)
+            resources.callback(self._stop.set)
+            self._resources = resources.pop_all()
+
+    def close(self, quietly: bool) -> None:
+        self._resources.close()  # as a success, whatever happened: what has been recorded is kept
+        if self._error and not quietly:
+            raise self._error
+
+    def wait(self, timeout: float | None) -> bool:
+        done = self._done.wait(timeout)
+        if self._error:
+            raise self._error
+        return done
+
+    @property
+    def stats(self) -> LiveStats:
+        playout, device = self._playout, self.device
+        return LiveStats(
+            self._frames,
+            (playout.in_flight + self._lateness + device.delay) / self.samplerate,
+            tuple((10 * np.log10(self._powers + 1e-12)).tolist()),
+            self._load,
+            playout.dropouts + device.xruns,
+            playout.lost + device.lost_input + self._backlog.dropped,
+            playout.slipped,
+        )
+
+    def _guarded(self, job: Callable[[], object]) -> None:
+        try:
+            job()
+        except BaseException as error:
+            self._error = self._error or error
+            self._stop.set()
+
+    def _work(self) -> None:
+        self._guarded(self._pump)
+        self._guarded(lambda: self._process(np.zeros((self._lateness, self._inputs))))
+        self._done.set()
+
+    def _pump(self) -> None:
+        silent = 0.0
+        while not self._stop.is_set() and self._frames < self._limit:
+            # All that waits goes in one batch, which is how the worker catches up after a stall.
+            frames = self.device.read()[: self._limit - self._frames]
+            now = time.monotonic()
+            if len(frames):
+                self._step(frames)
+                share = min(1, len(frames) / self.samplerate)
+                self._load += share * ((time.monotonic() - now) * self.samplerate / len(frames) - self._load)
+                silent = 0.0
+                if isinstance(self._playout, Player) and self._playout.finished:
+                    break
+            elif silent > _SILENT_DEVICE * (1 if self._frames else 3):  # a desktop's server is slow to wake a device
+                raise DeviceError(
+                    f"{self.device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
+                )
+            else:
+                time.sleep(_POLL)
+                silent += min(time.monotonic() - now, 0.1)  # time spent suspended is not the device's fault
+
+    def _step(self, frames: Samples) -> None:
+        queued = self.device.queued
+        if isinstance(self._playout, Player):
+            frames = np.hstack([frames, self._playout.played_during(len(frames))])
+        cleaned = self._process(frames)
+        if isinstance(self._playout, Monitor):
+            self._playout.send(self._audible(frames[:, 0], cleaned))
+        self._frames += len(frames)
+        self._watch_for_trouble(frames)
+        # Input has come, so a queue that has not shrunk means that the output alone has stopped.
+        self._unplayed = self._unplayed + len(frames) if queued >= self._queued > 0 else 0
+        self._queued = self.device.queued
+        if self._unplayed > _SILENT_DEVICE * self.samplerate and self.device.playing:
+            raise DeviceError("the output device has stopped playing: was it unplugged?")
+        powers = np.append(np.mean(frames**2, axis=0), np.mean(cleaned**2))
+        self._powers += min(1, 4 * len(frames) / self.samplerate) * (np.nan_to_num(powers, posinf=0) - self._powers)
+
+    def _watch_for_trouble(self, frames: Samples) -> None:
+        if self.reference_is_primary is None and self.references and np.count_nonzero(frames[:, 0]) > 32:
+            self.reference_is_primary = np.array_equal(frames[:, 0], frames[:, -1])
+        self._zeros = 0 if frames[:, : self.microphones].any() else self._zeros + len(frames)
+        if self._zeros > _MUTED * self.samplerate:
+            self._say_once(
+                f"{self.device.name} gives nothing but zeros. Is it muted, "
+                "or is this program not allowed to use the microphone?"
+            )
+        if self._playout.dropouts + self.device.xruns >= _MANY_DROPOUTS:
+            self._say_once(
+                f"dropouts are mounting, and each lets echo through: try --latency {2 * self.latency:g}, "
+                "or close other programs"
+            )
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warnings.warn(message, stacklevel=1)
+
+    def _process(self, frames: Samples) -> Samples:
+        with self.pause:
+            cleaned = frames if len(self.stages) == 1 else process_frames(self.stages[0], frames)
+            if holding := self.holding:
+                self.overheard.write(cleaned)
+            cleaned = process_frames(self.stages[-1], cleaned, adapt=not holding).reshape(-1)
+        if any(path is not None for path in self._paths):
+            self._backlog.write(np.column_stack(self._aligned.add(frames, cleaned)))
+        return cleaned
+
+    def _audible(self, primary: Samples, cleaned: Samples) -> Samples:
+        """The cleaned signal or the equally late primary, with a 10 ms fade between them."""
+        dry = np.concatenate([self._dry, primary])
+        self._dry = dry[len(primary) :]
+        if not (self.bypass or self._bypassed):
+            return cleaned
+        slope = (100 if self.bypass else -100) / self.samplerate
+        share = np.clip(self._bypassed + slope * np.arange(1, len(primary) + 1), 0, 1)
+        self._bypassed = share[-1]
+        return np.asarray(cleaned + share * (np.nan_to_num(dry[: len(primary)], posinf=0, neginf=0) - cleaned))
+
+    def _record(self, write_cleaned: Write, write_raw: Write) -> None:
+        while True:
+            done = self._done.wait(0.1)
+            frames = self._backlog.read()
+            for write, columns in ((write_cleaned, slice(-1, None)), (write_raw, slice(-1))):
+                if len(frames):
+                    write(frames[:, columns])
+            if done:
+                return
