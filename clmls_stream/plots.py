@@ -1,5 +1,6 @@
 """Pictures of a result. Each is a matplotlib `Figure`, made with no display: call its `savefig`."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .antenna.beamformer import Beamformer
+from .antenna.directions import Survey
+from .antenna.geometry import check_frames
 from .antenna.scene import Scene
 from .core import checks
 from .core.checks import Samples
 from .core.extras import require
+from .core.processor import engine_of
 
 __all__ = ["CancellationSheet", "beam", "cancellation"]
 
@@ -141,11 +145,11 @@ def beam(
     holds (snapshot, output power, fixed beam's power). All are in dB.
     """
     array, wavelength, weights = beamformer.array, beamformer.wavelength, beamformer.weights
-    fixed = array.steering(wavelength, beamformer.azimuth, beamformer.elevation) / len(array)
+    fixed = engine_of(beamformer).fixed_weights
     figure = _figure(12, 8)
     axes = figure.subplot_mosaic([["pattern"] * 4, ["history", "history", "before", "after"]])
 
-    reach = 180 if np.ptp(array.positions[:, 0]) or abs(beamformer.azimuth) > 90 else 90  # a line mirrors its back
+    reach = 180 if np.ptp(array.positions[:, 0]) or abs(beamformer.azimuth or 0) > 90 else 90  # a line mirrors its back
     angles = np.linspace(-reach, reach, 2881)
     for name, w, colour in (("fixed beam", fixed, _BEFORE), ("adapted", weights, _AFTER)):
         axes["pattern"].plot(angles, array.pattern(w, wavelength, angles, beamformer.elevation), colour, label=name)
@@ -163,11 +167,40 @@ def beam(
     axes["history"].legend()
     _label(axes["history"], "SINR" if scene else "Output power", "snapshots", "dB")
 
-    recent = checks.zero_nonfinite(array._frames("snapshots", snapshots, np.dtype(complex))[-2000:], 1e100)[0]
-    for name, w, colour in (("before", fixed, _BEFORE), ("after", weights, _AFTER)):
-        points = recent @ w.conj()
+    recent = checks.zero_nonfinite(check_frames(array, "snapshots", snapshots, np.dtype(complex))[-2000:], 1e100)[0]
+    adapted = copy.copy(beamformer).process(recent, adapt=False)[beamformer.taps - 1 :]
+    for name, points, colour in (("before", recent @ fixed.conj(), _BEFORE), ("after", adapted, _AFTER)):
         edge = 1.1 * abs(points).max(initial=0) or 1
         axes[name].plot(points.real, points.imag, ".", color=colour, markersize=2)
         axes[name].set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
         _label(axes[name], "Fixed beam" if name == "before" else "Adapted", "I", "Q")
+    return figure
+
+
+def draw_survey(survey: Survey) -> Any:
+    """What `clmls-stream locate --plot` shows."""
+    figure = _figure(10, 4.5)
+    axes = figure.subplots()
+    axes.plot(survey.azimuths, survey.strength_db, _AFTER)
+    for index, bearing in enumerate(survey.bearings):
+        axes.axvline(bearing.azimuth, color=_ACCENT, linestyle="--", linewidth=1, label="" if index else "found")
+        text = f" {round(bearing.azimuth, 1) + 0:.1f}°\n {bearing.power_db:.0f} dB"
+        axes.annotate(
+            text,
+            (bearing.azimuth, 0.98 - 0.1 * (index % 2)),
+            xycoords=("data", "axes fraction"),
+            va="top",
+            color=_ACCENT,
+        )
+        for number, (azimuth, _) in enumerate(
+            alias for alias in bearing.aliases if abs(alias[0] - bearing.azimuth) > 1
+        ):
+            axes.axvline(
+                azimuth, color=_BEFORE, linestyle=":", linewidth=1, label="" if index or number else "looks the same"
+            )
+    axes.set(xlim=(-180, 180), xticks=range(-180, 181, 30))
+    axes.margins(y=0.25)
+    if survey.bearings:
+        axes.legend(loc="lower left")
+    _label(axes, "Directions, and their power over the noise", "azimuth (°)", "evidence (dB)")
     return figure

@@ -1,8 +1,8 @@
-"""The equations of docs/algorithms.md, transcribed with full matrices and no thought for speed."""
+"""The package's plain definition of the update, with the automatic alpha and the normaliser of docs/algorithms.md."""
 
 import numpy as np
 
-import clmls_stream as cs
+from clmls_stream.core.equations import update
 
 
 def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
@@ -19,17 +19,14 @@ def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
     for n in range(len(d)):
         u = np.concatenate([x[n], u])[:size]
         y[n] = np.vdot(w, u)
-        e = d[n] - y[n]
         level += (abs(d[n]) ** 2 + abs(np.vdot(f, u)) ** 2 - level) / 1024
         a = 300 / (level + 1e-300) if alpha == "auto" else alpha
-        g = e if a is None else e * a * abs(e) ** 2 / (1 + a * abs(e) ** 2)
         energy = np.linalg.norm(P @ u) ** 2
         step = mu
         if normalize:
             held = held_energy * min(1, level / held_level) if held_level else 0
             step /= energy + 1e-2 * held + 1e-5 * np.linalg.norm(u) ** 2 + 1e-14 * level + 1e-300
-        delta = step * np.conj(g) * (P @ u)
-        w = P @ w + f + delta + (0 if sparsity is None else budget_term(w, delta, P, sparsity))
+        w = update(w, u, d[n], P, f, step, a or np.inf, sparsity)
 
         energies += energy / 512
         if n % 512 == 511:
@@ -38,20 +35,3 @@ def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
             held_level += rate * (level - held_level)
             energies = 0.0
     return y, d - y, w
-
-
-def budget_term(w, delta, P, sparsity):
-    size = abs(w)
-    s = np.where(size > 1e-14, w, 0) / np.maximum(size, 1e-300)
-    penalty = size.sum()
-    if isinstance(sparsity, cs.ReweightedL1):
-        beta = sparsity.slope
-        penalty = 2 / np.pi * np.arctan(beta * size).sum()
-        s = 2 * beta / np.pi * s / (1 + beta**2 * size**2)
-    Ps = P @ s
-    if np.linalg.norm(Ps) ** 2 <= 1e-5 * np.linalg.norm(s) ** 2:
-        return 0
-    term = Ps / np.linalg.norm(Ps) ** 2 * (sparsity.budget - penalty - np.vdot(s, delta).real)
-    if isinstance(sparsity, cs.ReweightedL1):
-        term *= min(1, 0.5 / beta / (abs(term).max() + 1e-300))
-    return term

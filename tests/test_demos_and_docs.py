@@ -120,7 +120,19 @@ def test_the_papers_experiments(examples):
     assert len(list(Path("demo-output").glob("experiment_*.png"))) == 3
 
 
-LAYERS = {"core": 0, "audio": 1, "antenna": 1, "stream": 1, "theory": 1, "io": 2, "plots": 2, "loading": 2, "cli": 3}
+LAYERS = {
+    "core": 0,
+    "audio": 1,
+    "antenna": 1,
+    "stream": 1,
+    "theory": 1,
+    "files": 2,
+    "plots": 2,
+    "migration": 2,
+    "loading": 3,
+    "live": 3,
+    "cli": 4,
+}
 
 
 def test_imports_run_one_way():

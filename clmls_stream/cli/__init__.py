@@ -15,16 +15,20 @@ from .demo import demo
 from .devices import devices
 from .hum import hum
 from .live import live
+from .locate import locate
+from .options import LAYOUTS
 from .report import fail
 from .simulate import simulate
+from .virtual_mic import virtual_mic
 
 app = typer.Typer(
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, cancel, hum, live, devices, simulate, beamform):
-    app.command()(command)
+for command in (demo, virtual_mic, live, devices, cancel, hum, beamform, locate, simulate):
+    app.command(epilog=LAYOUTS if "array" in command.__annotations__ else None)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """Run a narrowband beamformer over blocks, keeping what the summary and the picture need."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,9 +8,14 @@ import numpy as np
 
 from .. import plots
 from ..antenna.beamformer import Beamformer
-from ..antenna.scene import Scene
-from ..audio.meter import decibels
+from ..antenna.directions import survey
+from ..antenna.scene import Scene, pretend_read
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
+from ..core.levels import decibels
+from ..core.processor import engine_of
+from ..files.reader import warn
+from ..files.replay import Aligned
+from .array_input import in_words
 
 _POINTS, _RECENT = 400, 2000
 
@@ -17,14 +23,14 @@ _POINTS, _RECENT = 400, 2000
 class BeamRun:
     def __init__(self, beamformer: Beamformer, scene: Scene | None) -> None:
         self._beamformer, self._scene = beamformer, scene
-        self._fixed = beamformer.array.steering(beamformer.wavelength, beamformer.azimuth, beamformer.elevation) / len(
-            beamformer.array
-        )
+        self._fixed = engine_of(beamformer).fixed_weights
         self._history: list[tuple[float, ...]] = []
         self._recent = np.zeros((0, len(beamformer.array)), np.complex64)
         self._interval, self.frames = 16, 0
 
     def run(self, blocks: Iterable[Samples], write: Callable[[Samples], Any], advance: Callable[[int], None]) -> None:
+        late = self._beamformer.latency
+        aligned = Aligned(late)
         for block in blocks:
             advance(len(block))
             self._recent = np.concatenate([self._recent, block[-_RECENT:]])[-_RECENT:]
@@ -34,9 +40,12 @@ class BeamRun:
                     outputs.append(self._beamformer.process(part))
                     self.frames += len(part)
                     self._note(part, outputs[-1])
-            write(np.concatenate(outputs))
+            write(aligned.add(block, np.concatenate(outputs))[1])
         if not self.frames:
             raise ValueError("the input holds no samples")
+        if late:
+            silence = np.zeros((late, len(self._fixed)))
+            write(aligned.add(silence, copy.copy(self._beamformer).process(silence, adapt=False))[1])
 
     def _note(self, snapshots: Samples, output: Samples) -> None:
         if self.frames % self._interval:
@@ -50,21 +59,50 @@ class BeamRun:
         assert self._scene
         return [
             self._scene.sinr(self._beamformer.weights, self.frames - 1),
-            self._scene.optimum_sinr(self.frames - 1),
+            self._scene.optimum_sinr(self.frames - 1, taps=self._beamformer.taps),
         ]
 
     def _compare(self, snapshots: Samples, output: Samples | None = None) -> list[float]:
         """The power of the adapted beam, and of the fixed one."""
         snapshots = zero_nonfinite(snapshots, LARGEST_SOUND)[0]
-        adapted = snapshots @ self._beamformer.weights.conj() if output is None else output
+        adapted = copy.copy(self._beamformer).process(snapshots, adapt=False) if output is None else output
         return [float(np.mean(abs(beam) ** 2)) for beam in (adapted, snapshots @ self._fixed.conj())]
+
+    def _check_the_look(self) -> None:
+        """A wanted signal that is not where the beam looks is nulled like any other, and that passes for a gain."""
+        beam, recent = self._beamformer, self._recent
+        if beam.azimuth is None:
+            return
+        try:
+            bearings = survey(beam.array, recent, beam.wavelength, None, None).bearings
+        except ValueError:  # too few snapshots or elements to tell
+            return
+        look, reach = beam.array.steering(beam.wavelength, beam.azimuth, beam.elevation), engine_of(beam).tolerance + 1
+        for bearing in bearings:
+            likeness = (
+                abs(np.vdot(look, beam.array.steering(beam.wavelength, bearing.azimuth, bearing.elevation)))
+                / np.vdot(look, look).real
+            )
+            if likeness > 0.98 or abs((bearing.azimuth - beam.azimuth + 180) % 360 - 180) <= reach:
+                return
+        listed = (
+            f"What arrives, and is being nulled: {'; '.join(map(in_words, bearings[:8]))}"
+            if bearings
+            else "Nothing else does either"
+        )
+        warn(
+            f"nothing above the noise arrives from azimuth {beam.azimuth:g}°. {listed}. See --azimuth, "
+            "--tolerance and --channel"
+        )
 
     def summary(self) -> tuple[dict[str, Any], list[str]]:
         beamformer = self._beamformer
         adapted, fixed = self._compare(self._recent)
         facts = {"frames": self.frames, "reduction_db": decibels(fixed, adapted)}
+        aim = "with no look direction" if beamformer.azimuth is None else f"looking at azimuth {beamformer.azimuth:g}°"
+        self._check_the_look()
         lines = [
-            f"{self.frames} snapshots of {len(beamformer.array)} elements, looking at azimuth {beamformer.azimuth:g}°; "
+            f"{self.frames} snapshots of {len(beamformer.array)} elements, {aim}; "
             f"at the end the output is {facts['reduction_db']:.1f} dB below a fixed beam's"
         ]
         if self._scene:
@@ -76,5 +114,5 @@ class BeamRun:
 
     def figure(self) -> Any:
         if self._scene:
-            self._scene._position = self.frames  # a recording's scene was never read; this places moving emitters
+            pretend_read(self._scene, self.frames)
         return plots.beam(self._beamformer, self._recent, self._history, self._scene)

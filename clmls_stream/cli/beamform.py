@@ -4,60 +4,47 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import clmls_stream as cs
 
 from . import options, settings
-from .files import check_outputs, check_picture, save_picture
+from .outputs import check_outputs, check_picture, save_picture
 from .report import progress, reporting, summarise
-
-if TYPE_CHECKING:
-    from ..io.recording import Recording
 
 
 def beamform(
     recording: Annotated[
-        str | None,
-        Argument(help="SigMF, .npy, .mat, raw IQ, multichannel sound, or a TOML scene. By default, a built-in scene."),
+        str | None, Argument(metavar="[RECORDING]", help="IQ, sound or a TOML scene; by default a built-in scene.")
     ] = None,
-    output: Annotated[
-        str | None,
-        Option(
-            "--output",
-            "-o",
-            help="Where to write the beam. The extension chooses the format; with none, IQ is raw cf32.",
-        ),
-    ] = None,
-    azimuth: Annotated[
-        float | None,
-        Option(
-            help="Where to look, in degrees from +x toward +y. By default, where the input says the signal is, or 0."
-        ),
-    ] = None,
-    elevation: Annotated[float | None, Option(help="In degrees toward +z.")] = None,
+    output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Where to write the beam.")] = None,
+    array: options.Array = None,
+    azimuth: options.Azimuth = None,
+    elevation: options.Elevation = None,
     channel: options.Channel = None,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
-    null: Annotated[
-        list[str] | None,
-        Option(metavar="AZ[:EL]", help="A fixed null. Repeat for more.", rich_help_panel=options.FILTER),
-    ] = None,
+    frequency: options.Frequency = None,
+    wavelength: options.Wavelength = None,
     tolerance: Annotated[
-        float, Option(help="Degrees by which the look direction may be off.", rich_help_panel=options.FILTER)
+        float, Option(metavar="DEG", show_default=False, help="IQ: how far off the signal may be.")
     ] = 0,
-    cost: Annotated[str, Option(help="logarithmic or square.", rich_help_panel=options.FILTER)] = "logarithmic",
+    calibrate: options.Calibrate = None,
+    no_look: Annotated[bool, Option("--no-look", help="IQ: null all that is above the noise.")] = False,
+    taps: Annotated[int, Option(metavar="N", show_default=False, help="IQ: delays behind each element (1).")] = 1,
+    null: Annotated[list[str] | None, Option(metavar="AZ[:EL]", help="IQ: a fixed null; repeatable.")] = None,
+    cost: Annotated[str, Option(metavar="NAME", show_default=False, help="IQ: logarithmic or square.")] = "logarithmic",
     l1: options.L1 = None,
     reweighted_l1: options.ReweightedL1 = None,
     slope: options.Slope = 10,
+    distance: options.Distance = None,
+    reference: options.Reference = None,
+    reference_channel: options.ReferenceChannel = None,
     load: options.Load = None,
     save: options.Save = None,
-    array: options.Array = None,
-    frequency: options.Frequency = None,
-    wavelength: options.Wavelength = None,
     signal: options.Signal = None,
     jammer: options.Jammer = None,
     seed: options.Seed = None,
@@ -66,84 +53,104 @@ def beamform(
     raw: options.Raw = None,
     channels: options.Channels = None,
     variable: options.Variable = None,
+    transpose: options.Transpose = False,
     sample_format: options.SampleFormat = None,
 ) -> None:
-    """Keep one direction and null the rest, on a simulated scene or an array recording."""
+    """Keep one direction and null the rest, on a scene or an array recording."""
     with reporting() as notes, ExitStack() as resources:
-        from ..core import checks
-        from ..io.scene_file import LIGHT, make_scene
-        from ..io.writing import Output, open_output
+        from ..files.reading import is_pipe
+        from ..files.scene_file import LIGHT
+        from ..files.writing import Output, open_output
+        from .array_input import open_array_input
         from .beam_run import BeamRun
+        from .pairing import pair_up
         from .playback import bad_samples, play_back
+        from .summaries import describe
 
         check_picture(plot)
-        wave, source = settings.carrier(frequency, wavelength), None
-        scene: cs.Scene | None
-        if recording is None or recording.lower().endswith(".toml"):
-            scene = make_scene(settings.scene_settings(recording, array, wave, signal, jammer, seed))
-            geometry, length, picks = scene.array, scene.wavelength, list(range(len(scene.array)))
-            bearing = scene.emitters[0].azimuth, scene.emitters[0].elevation
-            blocks = scene.blocks((1 << 18) // len(geometry), checks.whole("--snapshots", snapshots, 1, 1 << 32))
-        else:
-            if signal or jammer or seed is not None:
-                raise ValueError("--signal, --jammer and --seed describe a scene, and cannot go with a recording")
-            if channels is None and array and not channel:
-                channels = len(_array(array, 1.0))
-            source = resources.enter_context(
-                cs.open_recording(recording, samplerate=samplerate, raw=raw, channels=channels, variable=variable)
-            )
-            picks = source._select(channel)
-            geometry, length = _geometry(source, picks, array, wave)
-            scene = make_scene(source._scene) if source._scene and not channel else None
-            bearing, samplerate = source._bearing or (0.0, 0.0), source.samplerate
-            blocks = (block[:, picks] for block in source.blocks())
-        check_outputs([output, plot, save], [recording, *(source._files if source else ())], force)
-        look = bearing[0] if azimuth is None else azimuth, bearing[1] if elevation is None else elevation
-        narrow: dict[str, Any] = {
-            "nulls": settings.null_directions(null),
-            "tolerance": tolerance,
-            "sparsity": settings.sparsity(l1, reweighted_l1, slope),
+        wave = settings.carrier(frequency, wavelength)
+        reading = {
+            "samplerate": samplerate,
+            "raw": raw,
+            "channels": channels,
+            "variable": variable,
+            "transpose": transpose,
         }
+        described, spare = (signal, jammer, seed, snapshots), None if reference else reference_channel
+        given = open_array_input(recording, array, wave, channel, calibrate, described, reading, resources, spare)
+        source, bearing = given.source, given.bearing or (0.0, 0.0)
+        inputs = [
+            recording,
+            calibrate and calibrate.rpartition(":")[0],
+            *(reference or ()),
+            *(source.files if source else ()),
+        ]
+        check_outputs([output, plot, save], inputs, force)
+        look = bearing[0] if azimuth is None else azimuth, bearing[1] if elevation is None else elevation
+        narrow: dict[str, Any] = {"nulls": settings.null_directions(null), "tolerance": tolerance}
+        narrow["sparsity"] = settings.sparsity(l1, reweighted_l1, slope)
 
         beam: cs.Beamformer | cs.WidebandBeamformer
-        if source and not source._is_complex:
-            if any(narrow.values()) or cost != "logarithmic":
+        if source and given.is_sound:
+            if any(narrow.values()) or cost != "logarithmic" or no_look or taps != 1:
                 raise ValueError(
-                    f"{source.name} is real-valued sound; --null, --tolerance, --cost and sparsity are for IQ"
+                    f"{source.name} is real-valued sound; "
+                    "--null, --tolerance, --cost, --no-look, --taps and sparsity are for IQ"
                 )
-            rate = source._known_rate()
-            beam = (
-                settings.loaded(load, cs.WidebandBeamformer, samplerate=rate)
-                if load
-                else cs.WidebandBeamformer(geometry, rate, *look)
-            )
-            _steer(beam, load, azimuth, look)
+            rate, blocks, echo = source.known_rate(), given.blocks, []
+            beam = settings.microphone_beam(given.array, rate, load, azimuth, elevation, distance, look)
+            if reference or reference_channel:
+                align = bool(reference) and not any(map(is_pipe, [source.path, *(reference or ())]))
+                pair = pair_up(
+                    source, given.picks, reference or [], reference_channel, reading, None, align, True, resources
+                )
+                blocks, echo = (
+                    pair.blocks,
+                    [
+                        cs.Canceller(
+                            rate, references=pair.references, channels=len(given.picks), lookahead=pair.lookahead
+                        )
+                    ],
+                )
             target = Output(1, rate, source, sample_format=sample_format, raw=raw)
             result = play_back(
-                beam, blocks, source, output, target, plot, lambda sheet: sheet.figure(), save, against_mean=True
+                [*echo, beam],
+                blocks,
+                source,
+                output,
+                target,
+                plot,
+                lambda sheet: sheet.figure(),
+                save,
+                len(given.picks),
             )
-            facts, lines = (
-                asdict(result),
-                [result.headline(output), f"{len(picks)} microphones, looking at azimuth {beam._look[0]:g}°"],
-            )
+            facts, lines = asdict(result), [result.headline(output)]
+            for stage_facts, stage_lines in map(describe, [*echo, beam]):
+                facts, lines = facts | stage_facts, lines + stage_lines
         else:
+            if distance is not None or reference or reference_channel:
+                raise ValueError("--distance and --reference are for sound, but this is IQ")
+            if no_look and (azimuth is not None or elevation is not None):
+                raise ValueError("--no-look cannot go with --azimuth or --elevation")
             narrow["cost"] = cost
-            beam = settings.loaded(load, cs.Beamformer) if load else cs.Beamformer(geometry, length, *look, **narrow)
-            _steer(beam, load, azimuth, look)
-            run, target = (
-                BeamRun(beam, scene),
-                Output(
-                    1,
-                    samplerate,
-                    is_complex=True,
-                    spatial={"frequency": LIGHT / length if array is None or wave else None},
-                ),
+            if load:
+                beam = settings.loaded(load, cs.Beamformer)
+                settings.steer_loaded(beam, azimuth, elevation)
+                if no_look:
+                    beam.steer(None)
+            else:
+                beam = cs.Beamformer(
+                    given.array, given.wavelength, None if no_look else look[0], look[1], taps=taps, **narrow
+                )
+            run, carrier = BeamRun(beam, given.scene), LIGHT / given.wavelength if array is None or wave else None
+            target = Output(
+                1, source.samplerate if source else samplerate, is_complex=True, spatial={"frequency": carrier}
             )
             with (
                 open_output(output, target) as write,
                 progress(source.frames if source else snapshots, "processing") as advance,
             ):
-                run.run(blocks, write, advance)
+                run.run(given.blocks, write, advance)
             if plot:
                 save_picture(run.figure(), plot)
             if save:
@@ -152,57 +159,8 @@ def beamform(
             lines += [f"Wrote {output}"] * (output not in (None, "-"))
 
         stats = beam.stats
-        dead = [picks[index] + 1 for index in stats.dead_channels]
+        dead = [given.picks[index] + 1 for index in stats.dead_channels]
         lines += [f"Dead channel(s), left out of the beam: {', '.join(map(str, dead))}"] * bool(dead)
-        facts |= {
-            "output": output,
-            "azimuth": beam._look[0],
-            "elevation": beam._look[1],
-            "dead_channels": dead,
-            "nonfinite": stats.nonfinite,
-        }
+        facts |= {"output": output, "azimuth": beam.azimuth, "elevation": beam.elevation}
+        facts |= {"dead_channels": dead, "nonfinite": stats.nonfinite}
         summarise(facts, lines + bad_samples(stats.nonfinite), notes, as_json, piping=output == "-")
-
-
-def _steer(
-    beam: cs.Beamformer | cs.WidebandBeamformer,
-    load: str | None,
-    azimuth: float | None,
-    look: tuple[float, float],
-) -> None:
-    if load and azimuth is not None:
-        beam.steer(*look)
-
-
-def _array(layout: str, wavelength: float | None) -> cs.Array:
-    from ..io.scene_file import make_array
-
-    return make_array(settings.array_settings(layout), wavelength)
-
-
-def _geometry(
-    source: Recording, picks: list[int], layout: str | None, wave: dict[str, float]
-) -> tuple[cs.Array, float]:
-    """The array of the chosen channels, and the wavelength if the recording is IQ."""
-    from ..core.checks import positive
-    from ..io.scene_file import LIGHT
-
-    frequency = wave.get("frequency", source._frequency)
-    length = wave.get("wavelength", None if frequency is None else LIGHT / positive("the frequency", frequency))
-    array = _array(layout, (length or 1.0) if source._is_complex else None) if layout else source._array
-    if array is None:
-        raise ValueError(
-            f"{source.name} has no array geometry: give it with --array, such as --array line:{len(picks)}:0.1"
-        )
-    # With a half-wave spacing, the wavelength cancels out.
-    if (
-        source._is_complex
-        and length is None
-        and not (layout and (_array(layout, 2.0).positions != array.positions).any())
-    ):
-        raise ValueError(f"{source.name} does not give its carrier frequency: pass --frequency or --wavelength")
-    if len(array) == source.channels:
-        array = cs.Array(array.positions[picks])
-    if len(array) != len(picks):
-        raise ValueError(f"{source.name} gives {len(picks)} channel(s), but the array has {len(array)} elements")
-    return array, length or 1.0

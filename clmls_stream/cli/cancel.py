@@ -2,48 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
-from itertools import chain
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-import clmls_stream as cs
-
 from . import options, settings
-from .files import check_outputs, check_picture
+from .outputs import check_outputs, check_picture
 from .report import reporting, summarise
-
-if TYPE_CHECKING:
-    from ..audio.canceller import CancellerStats
-    from ..core.checks import Samples
-
-_PREVIEW = 20  # seconds searched for an echo that comes before its reference
 
 
 def cancel(
-    recording: Annotated[str, Argument(help="What the microphone or sensor heard; - is standard input.")],
+    recording: Annotated[str, Argument(metavar="RECORDING", help="What the microphone or sensor heard.")],
     output: options.Output,
-    reference: Annotated[
-        list[str] | None,
-        Option(
-            "--reference",
-            "-r",
-            metavar="FILE",
-            help="The interference on its own. Without this, the recording's other channels are the references.",
-        ),
-    ] = None,
-    primary: options.Primary = None,
+    reference: options.Reference = None,
+    primary: Annotated[str | None, Option(metavar="LIST", help="What to clean: 1 (default), 1-6 or a name.")] = None,
     reference_channel: options.ReferenceChannel = None,
+    suppress: options.Suppress = False,
+    prime: Annotated[
+        bool, Option("--prime/--no-prime", show_default=False, help="Learn from the opening first.")
+    ] = False,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
-    tail: options.Tail = 0.25,
+    tail: options.Tail = None,
+    max_delay: options.MaxDelay = None,
     engine: options.Engine = "auto",
     protect: options.Protect = None,
-    suppress: options.Suppress = False,
     lookahead: options.Lookahead = None,
     l1: options.L1 = None,
     reweighted_l1: options.ReweightedL1 = None,
@@ -54,123 +40,73 @@ def cancel(
     raw: options.Raw = None,
     channels: options.Channels = None,
     variable: options.Variable = None,
-    reference_variable: Annotated[
-        str | None,
-        Option(help="The variable to read from a .mat reference.", rich_help_panel=options.FILES),
-    ] = None,
+    reference_variable: Annotated[str | None, Option(metavar="NAME", help="The same, for the reference.")] = None,
+    transpose: options.Transpose = False,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     sample_format: options.SampleFormat = None,
 ) -> None:
-    """Remove from a recording whatever its reference explains."""
+    """Remove from a recording whatever its reference explains.
+
+    Without --reference, the recording's other channels are the references.
+    """
     with reporting() as notes, ExitStack() as resources:
-        from ..io import replay
-        from ..io.reading import is_pipe, may_be_raw
-        from ..io.recording import warn
-        from ..io.writing import Output
-        from .playback import bad_samples, check_real, play_back
+        from ..core.processor import engine_of
+        from ..files.reader import warn
+        from ..files.reading import is_pipe, open_reader
+        from ..files.writing import Output
+        from .pairing import pair_up
+        from .playback import bad_samples, play_back, primed
+        from .summaries import describe
 
-        paths = [recording, *(reference or ())]
-        if paths.count("-") > 1:
-            raise ValueError("only one input can be standard input")
         check_picture(plot)
-        source, *others = (
-            resources.enter_context(
-                cs.open_recording(
-                    path,
-                    samplerate=samplerate,
-                    raw=raw if not index or may_be_raw(path) else None,
-                    channels=channels,
-                    variable=(index and reference_variable) or variable,
-                    encoding=encoding,
-                    decimal=decimal,
-                )
-            )
-            for index, path in enumerate(paths)
+        reading = {"samplerate": samplerate, "raw": raw, "channels": channels, "variable": variable}
+        reading |= {"encoding": encoding, "decimal": decimal}
+        if [recording, *(reference or ())].count("-") > 1:
+            raise ValueError("only one input can be standard input")
+        source = resources.enter_context(open_reader(recording, transpose=transpose, **reading))  # type: ignore[arg-type]
+        check_outputs([output, plot, save], [recording, *(reference or ()), *source.files], force)
+        rate, picks = source.known_rate(), [0] if primary is None else source.select([primary])
+        if reference and source.channels > 1 and primary is None:
+            warn(f"{source.name} has {source.channels} channels; only the first is cleaned. Choose with --primary")
+        align = lookahead is None and not any(map(is_pipe, [recording, *(reference or ())]))
+        reading |= {"transpose": transpose}
+        pair = pair_up(
+            source, picks, reference or [], reference_channel, reading, reference_variable, align, not load, resources
         )
-        check_outputs([output, plot, save], paths, force)
-        for opened in (source, *others):
-            check_real(opened)
-        rate, pick = source._known_rate(), 0 if primary is None else source.channel(primary)
-        if others:
-            if source.channels > 1 and primary is None:
-                warn(f"{source.name} has {source.channels} channels; only the first is cleaned. Choose with --primary")
-            readers = [replay.Resampled(other, other._select(reference_channel), rate) for other in others]
-            blocks, count = replay.beside(source, pick, readers), sum(reader.channels for reader in readers)
-        else:
-            picks = [index for index in source._select(reference_channel) if reference_channel or index != pick]
-            if not picks:
-                raise ValueError(
-                    f"{source.name} has one channel, so there is no reference: give one with --reference, or try `hum`"
-                )
-            blocks, count = (block[:, [pick, *picks]] for block in source.blocks()), len(picks)
-
-        if lookahead is None and not load and not any(map(is_pipe, paths)):
-            blocks, lookahead = _find_lookahead(blocks, rate)
         canceller = settings.canceller(
             rate,
-            count,
+            pair.references,
+            len(picks),
             load,
             tail=tail,
+            max_delay=max_delay,
             engine=engine,
             protect=protect,
             suppress=suppress,
-            lookahead=lookahead,
+            lookahead=pair.lookahead if lookahead is None else lookahead,
             sparsity=settings.sparsity(l1, reweighted_l1, slope),
+            dtype="complex128" if source.is_complex else None,
         )
-        target = Output(1, rate, source, [pick], sample_format=sample_format, raw=raw)
+        if not source.sample_type:
+            engine_of(canceller).ignore_full_scale()
+        blocks = primed(canceller, pair.blocks) if prime else pair.blocks
+        target = Output(
+            len(picks), rate, source, picks, source.is_complex, sample_format, raw, {"frequency": source.frequency}
+        )
         result = play_back(
-            canceller,
+            [canceller],
             blocks,
             source,
             output,
             target,
             plot,
-            lambda sheet: sheet.figure(canceller.response),
+            lambda sheet: sheet.figure(engine_of(canceller).response()[..., 0].real),
             save,
         )
 
-        stats = canceller.stats
-        facts = {"output": output, "samplerate": rate} | asdict(result) | canceller_facts(canceller, stats)
-        lines = [result.headline(output), *describe(canceller, stats), *bad_samples(stats.nonfinite)]
+        facts, lines = describe(canceller)
+        notes += [message for message in canceller.stats.warnings if message not in notes]
+        facts = {"output": output, "samplerate": rate, "offset": pair.offset} | asdict(result) | facts
+        lines = [result.headline(output), *lines, *bad_samples(canceller.stats.nonfinite)]
         summarise(facts, lines, notes, as_json, piping=output == "-")
-
-
-def canceller_facts(canceller: cs.Canceller, stats: CancellerStats) -> dict[str, object]:
-    return {
-        "engine": canceller.engine,
-        "delay": stats.delay,
-        "clipped": stats.clipped,
-        "nonfinite": stats.nonfinite,
-    }
-
-
-def describe(canceller: cs.Canceller, stats: CancellerStats) -> list[str]:
-    delay = "no echo delay was found" if stats.delay is None else f"echo delay {1000 * stats.delay:.1f} ms"
-    lines = [f"{canceller.engine} engine, {canceller.references} reference(s), {delay}"]
-    if stats.clipped:
-        lines.append(
-            f"The primary is clipped in {100 * stats.clipped / stats.samples:.2g} % of its samples. "
-            "Clipping limits the result: lower the gain"
-        )
-    return lines
-
-
-def _find_lookahead(blocks: Iterator[Samples], rate: float) -> tuple[Iterator[Samples], float]:
-    import numpy as np
-
-    from ..audio.alignment import LOOKAHEAD_MARGIN, echo_lead
-    from ..io.recording import warn
-
-    preview: list[Samples] = []
-    for block in blocks:
-        preview.append(block)
-        if sum(map(len, preview)) > min(_PREVIEW * rate, (1 << 22) / block.shape[1]):
-            break
-    lead = echo_lead(np.concatenate(preview), rate) if preview else 0
-    if lead:
-        warn(
-            f"the echo comes {1000 * lead:.1f} ms before the reference, so the two were aligned. "
-            "If that is a surprise, the primary and the reference may be swapped"
-        )
-    return chain(preview, blocks), lead and lead + LOOKAHEAD_MARGIN

@@ -8,32 +8,34 @@ from typer import Option
 import clmls_stream as cs
 
 from . import options, settings
-from .files import check_outputs, save_picture
+from .outputs import check_outputs, save_picture
 from .report import reporting, summarise
 
 
 def demo(
-    output: Annotated[Path, Option("--output", "-o", help="The folder for the sounds and pictures.")] = Path(
-        "demo-output"
-    ),
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Where to leave the sounds and pictures.")
+    ] = Path("demo-output"),
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Clean a made-up recording, null three jammers, and leave the sounds and pictures."""
+    """Clean a made-up recording, then find and null three jammers."""
     with reporting() as notes:
         import numpy as np
 
-        from ..audio.meter import decibels
+        from ..antenna.directions import survey
         from ..audio.scene import SAMPLERATE, make_scene
         from ..core.extras import require
-        from ..io import scene_file
-        from ..io.recording import warn
-        from ..io.replay import replay
-        from ..io.writing import Output, open_output
+        from ..core.levels import decibels
+        from ..files import scene_file
+        from ..files.reader import warn
+        from ..files.replay import replay
+        from ..files.writing import Output, open_output
+        from ..plots import draw_survey
         from .beam_run import BeamRun
 
         sounds = [str(output / f"{name}.wav") for name in ("before", "reference", "after")]
-        pictures = [str(output / f"{name}.png") for name in ("cancel", "beam")]
+        pictures = [str(output / f"{name}.png") for name in ("cancel", "locate", "beam")]
         try:
             require("matplotlib", "plot", "drawing")
         except ImportError as error:
@@ -44,26 +46,30 @@ def demo(
 
         room, canceller = make_scene(), cs.Canceller(SAMPLERATE)
         cleaned = np.concatenate(
-            [block for _, block in replay(canceller, [np.column_stack([room.primary, room.reference])])]
+            [block for _, block in replay([canceller], [np.column_stack([room.primary, room.reference])])]
         )
         for path, sound in zip(sounds, (room.primary, room.reference, cleaned), strict=True):
             with open_output(path, Output(1, SAMPLERATE, sample_format="s16")) as write:
                 write(sound)
         before, after = (np.var((sound - room.wanted)[len(sound) // 2 :]) for sound in (room.primary, cleaned))
 
-        scene = scene_file.make_scene(settings.scene_settings(None, None, {}, None, None, None))
+        scene = scene_file.make_scene(settings.scene_settings(None, None, {}, None, ["-35:40", "25:20", "50:10"], None))
+        found = survey(scene.array, scene.read(1000), scene.wavelength, None, None)
+        scene.reset()
         run = BeamRun(cs.Beamformer(scene.array, scene.wavelength), scene)
         run.run(scene.blocks(5000, 10000), lambda _: None, lambda _: None)
         if pictures:
             save_picture(cs.plots.cancellation(room.primary, cleaned, SAMPLERATE, canceller.response), pictures[0])
-            save_picture(run.figure(), pictures[1])
+            save_picture(draw_survey(found), pictures[1])
+            save_picture(run.figure(), pictures[2])
 
         beam_facts, beam_lines = run.summary()
         facts = {"reduction_db": decibels(before, after), "beam": beam_facts, "files": sounds + pictures}
+        places = ", ".join(f"{round(b.azimuth)}° ({b.power_db:.0f} dB)" for b in found.bearings)
         lines = [
             f"Audio: a tune under machine noise. In the second half, the noise is {facts['reduction_db']:.1f} dB lower",
-            f"Antenna: a QPSK signal under three jammers. {beam_lines[-1]}",
-            f"Listen to {sounds[0]}, then {sounds[2]}"
-            + (f"; look at {pictures[0]} and {pictures[1]}" if pictures else ""),
+            f"Antenna: a QPSK signal under three unequal jammers, located at {places}",
+            f"Nulled: {beam_lines[-1]}",
+            f"Listen to {sounds[0]}, then {sounds[2]}" + (f"; look at {', '.join(pictures)}" if pictures else ""),
         ]
         summarise(facts, lines, notes, as_json)

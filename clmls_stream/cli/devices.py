@@ -7,7 +7,7 @@ from .report import reporting, summarise
 def devices(as_json: options.Json = False) -> None:
     """List the sound devices that `live` can open."""
     with reporting() as notes:
-        from ..io.device import list_devices
+        from ..live.device import list_devices
 
         found = list_devices()
         lines = ["  #   in  out     rate  name (host API)"] + [

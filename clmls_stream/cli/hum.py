@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument
-
-import clmls_stream as cs
+from typer import Argument, Option
 
 from . import options, settings
-from .files import check_outputs, check_picture
+from .outputs import check_outputs, check_picture
 from .report import reporting, summarise
-
-if TYPE_CHECKING:
-    from ..audio.hum import HumStats
 
 
 def hum(
-    recording: Annotated[str, Argument(help="Sound or sensor data; - is standard input.")],
+    recording: Annotated[str, Argument(metavar="RECORDING", help="Sound or sensor data.")],
     output: options.Output,
     channel: options.Channel = None,
+    prime: Annotated[
+        bool, Option("--prime/--no-prime", show_default=False, help="Learn from the opening first (on).")
+    ] = True,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -31,17 +29,20 @@ def hum(
     raw: options.Raw = None,
     channels: options.Channels = None,
     variable: options.Variable = None,
+    transpose: options.Transpose = False,
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     sample_format: options.SampleFormat = None,
 ) -> None:
     """Remove mains hum and its harmonics. No reference is needed."""
     with reporting() as notes:
-        from ..io.writing import Output
-        from .playback import bad_samples, check_real, play_back
+        from ..files.reading import open_reader
+        from ..files.writing import Output
+        from .playback import bad_samples, play_back, primed
+        from .summaries import describe
 
         check_picture(plot)
-        with cs.open_recording(
+        with open_reader(
             recording,
             samplerate=samplerate,
             raw=raw,
@@ -49,16 +50,18 @@ def hum(
             variable=variable,
             encoding=encoding,
             decimal=decimal,
+            transpose=transpose,
         ) as source:
             check_outputs([output, plot, save], [recording], force)
-            check_real(source)
-            rate, picks = source._known_rate(), source._select(channel)
+            if source.is_complex:
+                raise ValueError(f"{source.name} holds complex samples; this command takes real ones")
+            rate, picks = source.known_rate(), source.select(channel)
             canceller = settings.hum_canceller(rate, load, mains)
             target = Output(len(picks), rate, source, picks, sample_format=sample_format, raw=raw)
             blocks = (block[:, picks] for block in source.blocks())
             result = play_back(
-                canceller,
-                blocks,
+                [canceller],
+                primed(canceller, blocks) if prime else blocks,
                 source,
                 output,
                 target,
@@ -66,22 +69,7 @@ def hum(
                 lambda sheet: sheet.figure(canceller.waveform, "One cycle of the learnt hum"),
                 save,
             )
-        stats = canceller.stats
-        facts = {"output": output, "samplerate": rate} | asdict(result) | hum_facts(stats)
-        summarise(
-            facts,
-            [result.headline(output), describe_hum(stats), *bad_samples(stats.nonfinite)],
-            notes,
-            as_json,
-            piping=output == "-",
-        )
-
-
-def hum_facts(stats: HumStats) -> dict[str, object]:
-    return {"frequency": stats.frequency, "harmonics": stats.harmonics, "nonfinite": stats.nonfinite}
-
-
-def describe_hum(stats: HumStats) -> str:
-    if stats.frequency is None:
-        return "No mains hum was found at the end"
-    return f"Mains at {stats.frequency:.2f} Hz; harmonics removed: {', '.join(map(str, stats.harmonics))}"
+        facts, lines = describe(canceller)
+        facts = {"output": output, "samplerate": rate} | asdict(result) | facts
+        lines = [result.headline(output), *lines, *bad_samples(canceller.stats.nonfinite)]
+        summarise(facts, lines, notes, as_json, piping=output == "-")

@@ -1,47 +1,41 @@
 """clmls-stream live"""
 
-import threading
-from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-import clmls_stream as cs
-
 from . import options, settings
-from .cancel import canceller_facts, describe
-from .files import check_outputs
-from .hum import describe_hum, hum_facts
-from .report import STOP_SIGNALS, handling, reporting, say, summarise
+from .outputs import check_outputs
+from .report import reporting
 
 
 def live(
-    device: Annotated[str | None, Option(help="A name or number from `devices`. By default, the system's.")] = None,
-    input_device: Annotated[str | None, Option(help="In place of --device, for the input alone.")] = None,
-    output_device: Annotated[str | None, Option(help="In place of --device, for the output alone.")] = None,
-    samplerate: Annotated[float | None, Option(help="In Hz. By default, the input device's own.")] = None,
-    primary: Annotated[int, Option(min=1, help="The input channel to clean.")] = 1,
+    device: Annotated[str | None, Option(metavar="NAME", help="A name or number from `devices`.")] = None,
+    input_device: Annotated[str | None, Option(metavar="NAME", help="In place of --device, for the input.")] = None,
+    output_device: Annotated[str | None, Option(metavar="NAME", help="In place of --device, for the output.")] = None,
     reference_channel: Annotated[
-        list[int] | None,
-        Option(min=1, help="An input channel with a reference. Repeat for more. By default, 2."),
+        list[int] | None, Option(min=1, metavar="N", help="An input with a reference (2); repeatable.")
     ] = None,
-    play: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Play this, and cancel it from the microphone, which is not played back."),
-    ] = None,
-    hum: Annotated[bool, Option("--hum", help="Remove mains hum from one microphone, with no reference.")] = False,
-    record: Annotated[str | None, Option(metavar="FILE", help="Record the cleaned signal.")] = None,
-    record_raw: Annotated[
-        str | None, Option(metavar="FILE", help="Record the primary and references, for `cancel` to replay.")
-    ] = None,
-    duration: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
-    latency: Annotated[float, Option(help="Seconds of slack for processing. Raise it if there are dropouts.")] = 0.04,
+    reference_device: Annotated[str | None, Option(metavar="NAME", help="Take the reference from this input.")] = None,
+    play: Annotated[str | None, Option(metavar="FILE", help="Play this, and cancel its echo.")] = None,
+    hum: Annotated[bool, Option("--hum", help="Remove mains hum, with no reference.")] = False,
+    array: options.Array = None,
+    azimuth: Annotated[float | None, Option(metavar="DEG", help="Where to look; by default, at the talker.")] = None,
+    elevation: options.Elevation = None,
+    distance: options.Distance = None,
+    primary: Annotated[int, Option(min=1, metavar="N", show_default=False, help="The (first) input to clean (1).")] = 1,
+    samplerate: Annotated[float | None, Option(metavar="HZ", help="By default, one that the devices share.")] = None,
+    latency: Annotated[float | None, Option(metavar="S", help="Slack against dropouts (0.04; --play 0.2).")] = None,
+    record: options.Record = None,
+    record_raw: options.RecordRaw = None,
+    duration: options.Duration = None,
     force: options.Force = False,
     as_json: options.Json = False,
-    tail: options.Tail = 0.25,
+    suppress: options.Suppress = False,
+    tail: options.Tail = None,
+    max_delay: options.MaxDelay = None,
     engine: options.Engine = "auto",
     protect: options.Protect = None,
-    suppress: options.Suppress = False,
     lookahead: options.Lookahead = None,
     mains: options.Mains = "auto",
     l1: options.L1 = None,
@@ -52,71 +46,68 @@ def live(
 ) -> None:
     """Clean a sound device's input as it comes, and play the result."""
     with reporting() as notes:
-        from ..io.device import find_device
-        from .meter import keys, meter
+        from ..files.reading import open_reader
+        from ..live.device import common_samplerate, find_device, find_devices
+        from ..live.session import Session, on_sound_card
+        from .array_input import array_of
+        from .live_run import run_live
 
-        if hum + bool(play) + bool(reference_channel) > 1:
-            raise ValueError("--hum, --play and --reference-channel are three different sources of reference: give one")
+        sources = hum + bool(play) + bool(reference_channel) + (reference_device is not None)
+        if sources > 1:
+            raise ValueError(
+                "--hum, --play, --reference-channel and --reference-device are different sources of reference: give one"
+            )
+        if (hum and array) or (not array and (azimuth, elevation, distance) != (None, None, None)):
+            raise ValueError("--azimuth, --elevation and --distance need --array, which cannot go with --hum")
         check_outputs([record, record_raw, save], [play], force)
-        source = find_device(input_device or device, "input")
-        sink = find_device(output_device or device, "output")
-        rate = source["samplerate"] if samplerate is None else samplerate
-        references = [] if hum or play else reference_channel or [1 if primary == 2 else 2]
-        count = len(references)
+        source, sink = find_devices(
+            input_device or device, output_device or (None if device and not input_device else device)
+        )
+        second = None if reference_device is None else find_device(reference_device, "input")
+        rate = common_samplerate([source, *filter(None, [second])], sink) if samplerate is None else samplerate
+        geometry = array_of(array, None) if array else None
+        microphones = list(range(primary, primary + (len(geometry) if geometry else 1)))
+        references = reference_channel or ([] if sources or array else [1 if primary == 2 else 2])
+        count = min(2, second["inputs"]) if second else len(references)
         if play:
-            with cs.open_recording(play) as played:
+            with open_reader(play) as played:
                 count = 2 if played.channels == 2 <= sink["outputs"] else 1
-        processor = (
-            settings.hum_canceller(rate, load, mains)
-            if hum
-            else settings.canceller(
-                rate,
-                count,
-                load,
-                tail=tail,
-                engine=engine,
-                protect=protect,
-                suppress=suppress,
-                lookahead=lookahead,
-                sparsity=settings.sparsity(l1, reweighted_l1, slope),
-            )
-        )
-        session = cs.Live(
-            processor,
-            source["index"],
-            output_device=sink["index"],
-            channels=[n - 1 for n in (primary, *references)],
-            latency=latency,
-            duration=duration,
-            play=play,
-            record=record,
-            record_raw=record_raw,
-        )
-        stop = threading.Event()
-        with handling(lambda *_: stop.set(), *STOP_SIGNALS), session:
-            say(f"{source['name']} → {sink['name']} at {rate:g} Hz. Ctrl-C stops.")
-            with keys() as pressed, meter(session, processor, can_bypass=not play) as show:
-                while not (session.wait(0.1) or stop.is_set()):
-                    for key in pressed().lower():
-                        session.bypass ^= key in "b "
-                        if key == "q":
-                            stop.set()
-                    show()
-        if save:
-            processor.save(save)
 
-        stats, reduction = session.stats, processor.stats.reduction_db
-        lines = [
-            f"Ran for {stats.frames / rate:.1f} s; reduction {reduction:.1f} dB at the end; "
-            f"{stats.dropouts} dropout(s), {stats.lost_frames} frame(s) lost"
-        ]
-        facts = {"samplerate": rate, "seconds": stats.frames / rate, "reduction_db": reduction} | asdict(stats)
-        if isinstance(processor, cs.Canceller):
-            facts, lines = (
-                facts | canceller_facts(processor, processor.stats),
-                lines + describe(processor, processor.stats),
+        stages: list[Any] = [settings.hum_canceller(rate, load, mains)] if hum else []
+        if count:
+            stages.append(
+                settings.canceller(
+                    rate,
+                    count,
+                    len(microphones),
+                    None if array else load,
+                    tail=tail,
+                    max_delay=max_delay,
+                    engine=engine,
+                    protect=protect,
+                    suppress=suppress,
+                    lookahead=lookahead,
+                    sparsity=settings.sparsity(l1, reweighted_l1, slope),
+                )
             )
-        else:
-            facts, lines = facts | hum_facts(processor.stats), [*lines, describe_hum(processor.stats)]
-        lines += [f"Wrote {path}" for path in (record, record_raw) if path]
-        summarise(facts, lines, notes, as_json, piping="-" in (record, record_raw))
+        if geometry:
+            stages.append(
+                settings.microphone_beam(
+                    geometry, rate, load, azimuth, elevation, distance, (azimuth or 0, elevation or 0)
+                )
+            )
+        session = Session(stages, latency, duration, play, record, record_raw)
+        session.holding = bool(array) and azimuth is None and not load
+        picks = [n - 1 for n in (*microphones, *references)]
+        opener = on_sound_card(session, source["index"], sink["index"], second and second["index"], picks)  # type: ignore[arg-type]
+        title = f"{source['name']} → {sink['name']} at {rate:g} Hz"
+        run_live(
+            session,
+            opener,
+            lambda: title,
+            save,
+            notes,
+            as_json,
+            (record, record_raw),
+            needs_two_inputs=not sources and not array,
+        )

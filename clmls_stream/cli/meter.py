@@ -6,11 +6,20 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import clmls_stream as cs
 
-from .report import say
+from ..live.session import Session
+from .report import let_go_of_terminal, say
+
+
+def _is_in_foreground() -> bool:
+    """A background job is stopped if it touches the terminal, and under setsid there is none to ask."""
+    try:
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -22,41 +31,52 @@ def keys() -> Iterator[Callable[[], str]]:
         import msvcrt
 
         yield lambda: msvcrt.getwch() if msvcrt.kbhit() else ""
-    elif os.tcgetpgrp(0) != os.getpgrp():  # a background job is stopped if it touches the terminal
+    elif not _is_in_foreground():
         yield str
     else:
         import select
         import termios
         import tty
 
+        def pressed() -> str:
+            with suppress(OSError):  # the terminal may have been closed
+                return os.read(0, 32).decode(errors="ignore") if select.select([0], [], [], 0)[0] else ""
+            return ""
+
         before = termios.tcgetattr(0)
         tty.setcbreak(0)
         try:
-            yield lambda: os.read(0, 32).decode(errors="ignore") if select.select([0], [], [], 0)[0] else ""
+            yield pressed
         finally:
-            termios.tcsetattr(0, termios.TCSADRAIN, before)
+            with suppress(termios.error):
+                termios.tcsetattr(0, termios.TCSADRAIN, before)
 
 
 @contextmanager
-def meter(
-    session: cs.Live, processor: cs.Canceller | cs.HumCanceller, can_bypass: bool
-) -> Iterator[Callable[[], None]]:
+def meter(session: Session) -> Iterator[Callable[[], None]]:
     """Yields a function to call often: it redraws on a terminal, and elsewhere prints a line each second."""
 
     def levels() -> list[tuple[str, float]]:
-        first, *references, last = session.stats.levels_db
-        return [("primary", first), *(("reference", level) for level in references), ("output", last)]
+        first, *others, last = session.stats.levels_db
+        return [
+            ("primary", first),
+            *(("reference", level) for level in others[session.microphones - 1 :]),
+            ("output", last),
+        ]
+
+    def finding(stage: cs.Canceller | cs.HumCanceller | cs.WidebandBeamformer) -> str:
+        if isinstance(stage, cs.WidebandBeamformer):
+            return "listening for the talker" if session.holding else f"azimuth {stage.azimuth:.0f}°"
+        if isinstance(stage, cs.Canceller):
+            found = "delay " + ("-" if (delay := stage.stats.delay) is None else f"{1000 * delay:.1f} ms")
+        else:
+            found = "mains " + ("-" if (frequency := stage.stats.frequency) is None else f"{frequency:.2f} Hz")
+        return f"reduction {stage.stats.reduction_db:.1f} dB  {found}"
 
     def status() -> str:
-        stats = session.stats
-        if isinstance(processor, cs.Canceller):
-            found = "delay " + ("-" if (delay := processor.stats.delay) is None else f"{1000 * delay:.1f} ms")
-        else:
-            found = "mains " + ("-" if (frequency := processor.stats.frequency) is None else f"{frequency:.2f} Hz")
-        return (
-            f"{stats.frames / processor.samplerate:.0f} s  reduction {processor.stats.reduction_db:.1f} dB  {found}  "
-            f"load {100 * stats.load:.0f} %  dropouts {stats.dropouts}"
-        )
+        stats, findings = session.stats, "  ".join(map(finding, session.stages))
+        seconds = stats.frames / session.samplerate
+        return f"{seconds:.0f} s  {findings}  load {100 * stats.load:.0f} %  dropouts {stats.dropouts}"
 
     if not sys.stderr.isatty():
         due = time.monotonic() + 1
@@ -79,8 +99,14 @@ def meter(
             f"{name:>9} {'█' * round(min(40, max(0, 40 + level / 2))):·<40} {level:4.0f} dBFS"
             for name, level in levels()
         ]
-        hint = ("BYPASSED   b: cancel again   " if session.bypass else "b: bypass   ") * can_bypass + "q: quit"
-        display.update(Text("\n".join([*bars, status(), hint])), refresh=True)
+        hint = ("BYPASSED   b: cancel again   " if session.bypass else "b: bypass   ") * (
+            session.play is None
+        ) + "q: quit"
+        with suppress(OSError):
+            display.update(Text("\n".join([*bars, status(), hint])), refresh=True)
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as display:
-        yield draw
+        try:
+            yield draw
+        finally:
+            let_go_of_terminal()

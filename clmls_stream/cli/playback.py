@@ -1,20 +1,23 @@
-"""Replay blocks of real samples through a processor into a file, measuring as it goes."""
+"""Replay blocks through processors into a file, measuring as it goes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ..audio.meter import decibels
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
-from ..core.processor import Processor
-from ..io.recording import Recording
-from ..io.replay import replay
-from ..io.writing import Output, open_output
+from ..core.levels import decibels
+from ..core.processor import Processor, engine_of
+from ..files.reader import Reader
+from ..files.replay import opening, replay
+from ..files.writing import Output, open_output
 from ..plots import CancellationSheet
-from .files import save_picture
+from .outputs import save_picture
 from .report import progress
+
+_OPENING, _LARGEST_OPENING = 20, 1 << 20  # seconds, and frames
 
 
 @dataclass
@@ -29,45 +32,47 @@ class Result:
         return f"{target} {self.seconds:.1f} s, {change}"
 
 
-def check_real(recording: Recording) -> None:
-    if recording._is_complex:
-        raise ValueError(f"{recording.name} holds complex samples; this command takes real ones")
+def primed(processor: Any, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """The same blocks, once the processor has learnt from their opening."""
+    start, rest = opening(blocks, min(_OPENING * processor.samplerate, _LARGEST_OPENING))
+    engine_of(processor).prime(start)
+    return chain([start], rest)
 
 
 def play_back(
-    processor: Processor,
+    stages: Sequence[Processor],
     blocks: Iterable[Samples],
-    source: Recording,
+    source: Reader,
     path: str | None,
     output: Output,
     plot: str | None,
     draw: Callable[[CancellationSheet], Any],
     save: str | None,
-    against_mean: bool = False,
+    mean_of: int = 0,
 ) -> Result:
-    """The output is compared with the first channels of each block, or with the mean of them all."""
-    rate, width = source._known_rate(), output.channels
+    """The output is compared with each block's first channels, or their mean. The last stage is the one saved."""
+    rate, width = source.known_rate(), output.channels
     sheet = CancellationSheet(rate)
-    frames, sums, squares = 0, np.zeros((2, width)), np.zeros((2, width))
+    frames, sums, squares = 0, np.zeros((2, width), complex), np.zeros((2, width))
     with open_output(path, output) as write, progress(source.frames, "processing") as advance:
-        for given, cleaned in replay(processor, blocks):
+        for given, cleaned in replay(stages, blocks):
             write(cleaned)
-            if against_mean:
-                given = given.mean(axis=1, keepdims=True)
+            if mean_of:
+                given = given[:, :mean_of].mean(axis=1, keepdims=True)
             both = zero_nonfinite(np.stack([given[:, :width], cleaned.reshape(-1, width)]), LARGEST_SOUND)[0]
             frames, sums, squares = (
                 frames + len(given),
                 sums + both.sum(axis=1),
-                squares + (both**2).sum(axis=1),
+                squares + (abs(both) ** 2).sum(axis=1),
             )
             if plot:
-                sheet.add(*both[:, :, 0])
+                sheet.add(*both[:, :, 0].real)
             advance(len(given))
     if plot:
         save_picture(draw(sheet), plot)
     if save:
-        processor.save(save)
-    before, after = np.maximum(squares - sums**2 / frames, 0).sum(axis=1)  # an offset is not loudness
+        stages[-1].save(save)
+    before, after = np.maximum(squares - abs(sums) ** 2 / frames, 0).sum(axis=1)  # an offset is not loudness
     return Result(frames, frames / rate, decibels(before, after))
 
 

@@ -7,12 +7,22 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal may have been closed
+        print(message, file=sys.stderr, flush=True)
+
+
+def let_go_of_terminal() -> None:
+    """If it has been closed, send what is still to be said nowhere."""
+    for descriptor in (1, 2):
+        try:
+            os.write(descriptor, b"")
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 def fail(message: str, status: int = 1) -> NoReturn:
@@ -22,6 +32,8 @@ def fail(message: str, status: int = 1) -> NoReturn:
 
 @contextmanager
 def handling(handler: Callable[..., Any], *signals: int) -> Iterator[None]:
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:  # as under nohup
+        signals = tuple(number for number in signals if number != signal.SIGHUP)
     before = [signal.signal(number, handler) for number in signals]
     try:
         yield
@@ -30,7 +42,7 @@ def handling(handler: Callable[..., Any], *signals: int) -> Iterator[None]:
             signal.signal(number, previous)
 
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 @contextmanager

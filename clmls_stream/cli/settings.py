@@ -33,22 +33,50 @@ def loaded(path: str, kind: type[Loaded], **needs: Any) -> Loaded:
     return processor
 
 
-def canceller(samplerate: float, references: int, load: str | None, **options: Any) -> cs.Canceller:
+def canceller(samplerate: float, references: int, channels: int, load: str | None, **options: Any) -> cs.Canceller:
     if load:
-        return loaded(load, cs.Canceller, samplerate=samplerate, references=references)
+        return loaded(load, cs.Canceller, samplerate=samplerate, references=references, channels=channels)
     return cs.Canceller(
         samplerate,
         references=references,
+        channels=channels,
         **{name: value for name, value in options.items() if value is not None},
     )
 
 
 def hum_canceller(samplerate: float, load: str | None, mains: str) -> cs.HumCanceller:
-    chosen: Any = int(mains) if mains.isdecimal() else mains
+    chosen: Any = mains if mains == "auto" else numbers("--mains", mains, ":", (1,), "50, 16.7 or auto")[0]
     return loaded(load, cs.HumCanceller, samplerate=samplerate) if load else cs.HumCanceller(samplerate, chosen)
 
 
-def _numbers(option: str, text: str, separator: str, counts: tuple[int, ...], example: str) -> list[Any]:
+def steer_loaded(beam: cs.Beamformer | cs.WidebandBeamformer, azimuth: float | None, elevation: float | None) -> None:
+    """What is not given stays as it was saved."""
+    if azimuth is not None:
+        beam.steer(azimuth, beam.elevation if elevation is None else elevation)
+    elif elevation is not None:
+        beam.elevation = elevation
+
+
+def microphone_beam(
+    array: cs.Array,
+    samplerate: float,
+    load: str | None,
+    azimuth: float | None,
+    elevation: float | None,
+    distance: float | None,
+    look: tuple[float, float],
+) -> cs.WidebandBeamformer:
+    """A new beam toward `look`, or a saved one with whatever is given."""
+    if not load:
+        return cs.WidebandBeamformer(array, samplerate, *look, distance=distance)
+    beam = loaded(load, cs.WidebandBeamformer, samplerate=samplerate)
+    steer_loaded(beam, azimuth, elevation)
+    if distance is not None:
+        beam.distance = distance
+    return beam
+
+
+def numbers(option: str, text: str, separator: str, counts: tuple[int, ...], example: str) -> list[Any]:
     try:
         values = [int(part) if part.isdecimal() else float(part) for part in text.split(separator)]
     except ValueError:
@@ -59,21 +87,21 @@ def _numbers(option: str, text: str, separator: str, counts: tuple[int, ...], ex
 
 
 def array_settings(layout: str) -> dict[str, Any]:
-    from ..io.scene_file import SHAPES
+    from ..files.scene_file import SHAPES
 
     shape, _, sizes = layout.partition(":")
     if shape in SHAPES:
         names = SHAPES[shape]
-        values = _numbers(f"--array {shape}", sizes, ":", (len(names) - 1, len(names)), ":".join(names).upper())
+        values = numbers(f"--array {shape}", sizes, ":", (len(names) - 1, len(names)), ":".join(names).upper())
         return {"shape": shape} | dict(zip(names, values, strict=False))
     example = "line:8:0.12, circle:6:0.05, grid:4:4 or '0,0,0 0,0.1,0'"
     return {
-        "positions": [_numbers("--array", point, ",", (2, 3), example) for point in layout.replace(";", " ").split()]
+        "positions": [numbers("--array", point, ",", (2, 3), example) for point in layout.replace(";", " ").split()]
     }
 
 
 def null_directions(nulls: list[str] | None) -> list[tuple[float, float]]:
-    angles = ([*_numbers("--null", null, ":", (1, 2), "40, or 40:10 with an elevation"), 0] for null in nulls or ())
+    angles = ([*numbers("--null", null, ":", (1, 2), "40, or 40:10 with an elevation"), 0] for null in nulls or ())
     return [(azimuth, elevation) for azimuth, elevation, *_ in angles]
 
 
@@ -92,10 +120,10 @@ def scene_settings(
     seed: int | None,
 ) -> dict[str, Any]:
     """A scene file, or the built-in scene, with whatever the options replace."""
-    from ..io.scene_file import read_settings
+    from ..files.scene_file import read_settings
 
     def emitter(option: str, text: str, kind: str) -> dict[str, Any]:
-        azimuth, power = _numbers(option, text, ":", (2,), "25:30, for 25° and 30 dB")
+        azimuth, power = numbers(option, text, ":", (2,), "25:30, for 25° and 30 dB")
         return {"azimuth": azimuth, "power_db": power, "kind": kind}
 
     settings = read_settings(Path(file)) if file else {"emitters": [{}]}

@@ -5,18 +5,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import options, settings
-from .files import check_outputs
+from .outputs import check_outputs
 from .report import progress, reporting, summarise
 
 
 def simulate(
-    output: Annotated[
-        str, Option("--output", "-o", help="NAME.sigmf-meta, which keeps the geometry; or .npy, .cf32 or -.")
-    ],
-    scene: Annotated[
-        str | None, Argument(help="A TOML scene. By default, a QPSK signal and three jammers on 16 elements.")
-    ] = None,
-    samplerate: Annotated[float, Option(help="Snapshots a second, as stated in the recording.")] = 1e6,
+    output: Annotated[str, Option("--output", "-o", metavar="FILE", help=".sigmf-meta keeps the geometry.")],
+    scene: Annotated[str | None, Argument(metavar="[SCENE]", help="A TOML scene; by default a built-in one.")] = None,
+    samplerate: Annotated[
+        float, Option(metavar="HZ", show_default=False, help="As stated in the recording (1e6).")
+    ] = 1e6,
     force: options.Force = False,
     as_json: options.Json = False,
     array: options.Array = None,
@@ -30,8 +28,8 @@ def simulate(
     """Write a simulated antenna array as a recording."""
     with reporting() as notes:
         from ..core import checks
-        from ..io.scene_file import LIGHT, make_scene
-        from ..io.writing import Output, open_output
+        from ..files.scene_file import LIGHT, make_scene
+        from ..files.writing import Output, open_output
 
         checks.whole("--snapshots", snapshots, 1, 1 << 32)
         checks.positive("--samplerate", samplerate, checks.MAX_SAMPLERATE)

@@ -128,7 +128,7 @@ def test_bad_input_gets_one_line_and_touches_nothing(cli, arguments, message):
 
 @pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.csv", "a.npy"])
 def test_a_full_disk_keeps_the_existing_file(name):
-    cs.Canceller(RATE)._warm_up(2)
+    cs.Stream(cs.Canceller(RATE), 2).close()
     Path(name).write_text("precious")
     before = set(Path().iterdir())
     result = subprocess.run(
@@ -176,7 +176,7 @@ def test_pipes_carry_wav_of_unknown_size_and_raw_samples(cli):
 
 
 def test_a_closed_pipe_ends_it_quietly():
-    cs.Canceller(RATE)._warm_up(2)
+    cs.Stream(cs.Canceller(RATE), 2).close()
     with subprocess.Popen(
         [*COMMAND, "cancel", "both.wav", "-o", "-"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as program:
@@ -219,7 +219,7 @@ def test_the_demo_leaves_sounds_and_pictures(cli):
     summary = cli("demo", "--json").json
     assert summary["reduction_db"] > 25
     assert summary["beam"]["optimum_sinr_db"] - summary["beam"]["sinr_db"] < 1.5
-    assert [Path(name).stat().st_size > 50_000 for name in summary["files"]] == [True] * 5
+    assert [Path(name).stat().st_size > 50_000 for name in summary["files"]] == [True] * 6
     assert "--force" in cli("demo").error
 
 

@@ -8,9 +8,10 @@ from scipy import io
 from scipy.io import wavfile
 
 import clmls_stream as cs
-from clmls_stream.io import wav
-from clmls_stream.io.raw import SampleFormat
-from clmls_stream.io.writing import Output, open_output
+from clmls_stream.files import wav
+from clmls_stream.files.raw import SampleFormat
+from clmls_stream.files.reading import open_reader
+from clmls_stream.files.writing import Output, open_output
 from tests.support import decibels, noise, recordings, tone
 
 SOUND = np.column_stack([tone(440, 60000, 16000), tone(700, 60000, 16000)]) + noise(0, (60000, 2)) / 1000
@@ -107,7 +108,7 @@ def test_numpy_and_matlab(tmp_path):
     np.testing.assert_array_equal(read(tmp_path / "a.mat", variable="row"), SOUND[:, :1])
     with pytest.raises(ValueError, match="needs --variable; it holds both, row"):
         read(tmp_path / "a.mat")
-    for values, message in ((SOUND.T, "Time must run down the rows"), (np.array([{}]), "must hold numbers")):
+    for values, message in ((SOUND.T, "give --transpose"), (np.array([{}]), "must hold numbers")):
         np.save(tmp_path / "a.npy", values)
         with pytest.raises(ValueError, match=message):
             read(tmp_path / "a.npy")
@@ -118,7 +119,7 @@ def test_numpy_and_matlab(tmp_path):
     "suffix", [".wav", ".FLAC", ".ogg", ".mp3", ".aif", ".csv", ".tsv", ".npy", ".mat", ".sigmf-meta"]
 )
 def test_the_extension_chooses_the_output(tmp_path, suffix):
-    with cs.open_recording(save(tmp_path / "source.wav", SOUND)) as source:
+    with open_reader(save(tmp_path / "source.wav", SOUND)) as source:
         save(tmp_path / f"a{suffix}", SOUND, source=source, picks=[0, 1])
     assert decibels(read(tmp_path / f"a{suffix}") - SOUND, SOUND) < (-15 if suffix in (".ogg", ".mp3") else -100)
 

@@ -12,7 +12,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None], force: bool) -> None:
-    from ..io.writing import files_of
+    from ..files.writing import files_of
 
     given = [str(path) for path in inputs if path is not None]
     sources = [os.stat(file) for path in given for file in files_of(path) if file.exists()]

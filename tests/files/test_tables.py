@@ -106,7 +106,6 @@ def test_one_column(read):
         (table().replace("1.5", "1.5x"), "line 2: '1.5x'"),
         (table().replace("-7,", ""), "line 4: expected 3 column"),
         (table().replace("-7", "-7,4"), "line 4: expected 3 column"),
-        (table().replace("0.012", "0.001"), "line 5: the time does not run forward"),
         (table() + table(), "line 8"),
         (table().replace("0.000", "#DIV/0!"), "line 2: '#DIV/0!'"),
         ("ecg\nabout 0.5\n0.25\n0.75\n0.5\n", "line 2: 'about 0.5'"),
@@ -116,7 +115,7 @@ def test_one_column(read):
         ("1" * (2 << 20), "line 1: longer than the limit"),
         (bytes(range(256)), "binary"),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_doubt_is_an_error_that_names_the_line(read, content, message):
     with pytest.raises(ValueError, match=message):

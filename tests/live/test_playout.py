@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from clmls_stream.io import device
-from clmls_stream.io.playout import Monitor, Player
+from clmls_stream.live import device
+from clmls_stream.live.playout import Monitor, Player
 
 
 class TwoClocks:

@@ -1,0 +1,82 @@
+"""Run a live session to its end, with the meter and the keys, and say how it went."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..antenna.directions import survey
+from ..live.rings import Rings
+from ..live.session import Session
+from .meter import keys, meter
+from .report import STOP_SIGNALS, handling, let_go_of_terminal, say, summarise
+from .summaries import describe
+
+_LISTENING, _PATIENCE = 1.5, 5.0  # seconds to locate a talker from, and after which a steady sound will do
+_SPEECH = 5.0  # dB over the quietest moments
+
+
+def run_live(
+    session: Session,
+    open_device: Callable[[], Rings],
+    title: Callable[[], str],
+    save: str | None,
+    notes: list[str],
+    as_json: bool,
+    recordings: tuple[str | None, ...],
+    needs_two_inputs: bool = False,
+) -> None:
+    stop = threading.Event()
+    with handling(lambda *_: stop.set(), *STOP_SIGNALS):
+        session.start(open_device)
+        try:
+            say(f"{title()}. Ctrl-C stops.")
+            with keys() as pressed, meter(session) as show:
+                while not (session.wait(0.1) or stop.is_set()):
+                    for key in pressed().lower():
+                        session.bypass ^= key in "b "
+                        if key == "q":
+                            stop.set()
+                    if needs_two_inputs and session.reference_is_primary:
+                        break
+                    if session.holding:
+                        _look_for_the_talker(session)
+                    show()
+        finally:
+            session.close(quietly=True)
+            let_go_of_terminal()
+            if save and session.stats.frames and not (needs_two_inputs and session.reference_is_primary):
+                session.stages[-1].save(save)
+    session.wait(0)
+    if needs_two_inputs and session.reference_is_primary:
+        raise ValueError(
+            f"{session.device.name} gives the same signal on both inputs, so it is one microphone and there is no "
+            "reference. Use `virtual-mic` for all that the computer plays, --play for a file, or --hum"
+        )
+
+    stats, seconds = session.stats, session.stats.frames / session.samplerate
+    facts: dict[str, Any] = {"samplerate": session.samplerate, "seconds": seconds} | asdict(stats)
+    reduction = ""
+    if hasattr(first := session.stages[0].stats, "reduction_db"):
+        facts["reduction_db"], reduction = first.reduction_db, f"reduction {first.reduction_db:.1f} dB at the end; "
+    lines = [f"Ran for {seconds:.1f} s; {reduction}{stats.dropouts} dropout(s), {stats.lost_frames} frame(s) lost"]
+    for stage_facts, stage_lines in map(describe, session.stages):
+        facts, lines = facts | stage_facts, lines + stage_lines
+    notes += [message for message in getattr(first, "warnings", ()) if message not in notes]
+    lines += ["No talker was located, so the beam did not adapt"] * session.holding
+    summarise(facts, lines + [f"Wrote {path}" for path in recordings if path], notes, as_json, piping="-" in recordings)
+
+
+def _look_for_the_talker(session: Session) -> None:
+    beam, rate = session.stages[-1], session.samplerate
+    if session.overheard.available < _LISTENING * rate:
+        return
+    sound = session.overheard.read()
+    if np.count_nonzero(sound.any(axis=0)) < 2:
+        return
+    for bearing in survey(beam.array, sound, None, rate, None).bearings[:1]:
+        if bearing.power_db > _SPEECH or session.stats.frames > _PATIENCE * rate:
+            beam.steer(bearing.azimuth, bearing.elevation)
+            session.holding = False

@@ -1,0 +1,100 @@
+"""Put a recording's primaries beside their references, lined up in time."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from ..audio.alignment import AUDIO_RATES, LONGEST_LEAD, LOOKAHEAD_MARGIN
+from ..audio.offset import find_offset
+from ..core.checks import Samples
+from ..files.reader import Reader, warn
+from ..files.reading import ARRAYS, may_be_raw, open_reader
+from ..files.replay import Resampled, beside
+
+_LATEST = 0.9  # seconds; a stream finds a delay up to here by itself, with room for it to grow
+_LEFT = 0.1  # seconds of delay that are left after lining up, for what comes before the loudest echo
+
+
+class Pair(NamedTuple):
+    """`offset` is the seconds by which the first reference was moved later, and `lookahead` those for the primary."""
+
+    blocks: Iterator[Samples]
+    references: int
+    offset: float
+    lookahead: float
+
+
+def pair_up(
+    source: Reader,
+    picks: list[int],
+    paths: list[str],
+    chosen: list[str] | None,
+    reading: dict[str, Any],
+    variable: str | None,
+    align: bool,
+    may_look_ahead: bool,
+    resources: ExitStack,
+) -> Pair:
+    """The references are the `chosen` channels of the files at `paths`, or with no paths, of the source itself."""
+    rate = source.known_rate()
+
+    def open_reference(path: str) -> Resampled:
+        own: dict[str, Any] = {
+            "raw": reading["raw"] if may_be_raw(path) else None,
+            "variable": variable or reading["variable"],
+        }
+        own["transpose"] = reading["transpose"] and path.lower().endswith(ARRAYS)
+        reader = resources.enter_context(open_reader(path, **(reading | own)))
+        if reader.is_complex != source.is_complex:
+            raise ValueError(f"only one of {source.name} and {reader.name} is IQ")
+        return Resampled(reader, reader.select(chosen), rate)
+
+    def delay_of(reference: Iterator[Samples]) -> float:
+        if not align or source.is_complex or not AUDIO_RATES[0] <= rate <= AUDIO_RATES[1]:
+            return 0.0
+        with warnings.catch_warnings(action="ignore"), open_reader(source.path, **reading) as again:  # said already
+            return find_offset((block[:, picks].sum(axis=1) for block in again.blocks()), reference, rate) or 0.0
+
+    def second_reading(path: str) -> Iterator[Samples]:
+        reference = open_reference(path)
+        while len(block := reference.read(1 << 16)):
+            yield block[:, 0]
+
+    def own_channel(index: int) -> Iterator[Samples]:
+        with open_reader(source.path, **reading) as again:
+            yield from (block[:, index] for block in again.blocks())
+
+    if not paths:
+        others = [index for index in source.select(chosen) if chosen or index not in picks]
+        if not others:
+            has = "one channel" if source.channels == 1 else "no other channel"
+            raise ValueError(
+                f"{source.name} has {has}, so there is no reference: give one with --reference, or try `hum`"
+            )
+        lead = -min(delay_of(own_channel(index)) for index in others[:4]) if may_look_ahead else 0.0
+        return Pair((block[:, picks + others] for block in source.blocks()), len(others), 0.0, _lookahead(lead))
+
+    references, offsets, lead = [open_reference(path) for path in paths], [0.0] * len(paths), 0.0
+    for index, (path, reference) in enumerate(zip(paths, references, strict=True)):
+        delay = delay_of(second_reading(path))
+        if -LONGEST_LEAD * may_look_ahead - 0.001 <= delay <= _LATEST:
+            lead = max(lead, -delay)
+            continue
+        offsets[index] = delay - _LEFT
+        reference.shift(round(offsets[index] * rate))
+        when = f"{abs(delay):.2f} s {'after' if delay > 0 else 'before'}"
+        warn(f"the echo in {source.name} comes {when} its sound in {path}, so the two files were lined up")
+    return Pair(
+        beside(source, picks, references), sum(one.channels for one in references), offsets[0], _lookahead(lead)
+    )
+
+
+def _lookahead(lead: float) -> float:
+    if not 0.001 < lead <= LONGEST_LEAD + 0.001:
+        return 0.0
+    warn(
+        f"the echo comes {1000 * lead:.1f} ms before the reference, so the two were aligned. "
+        "If that is a surprise, the primary and the reference may be swapped"
+    )
+    return lead + LOOKAHEAD_MARGIN

@@ -1,0 +1,44 @@
+"""clmls-stream virtual-mic"""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import options, settings
+from .outputs import check_outputs
+from .report import reporting
+
+
+def virtual_mic(
+    name: Annotated[str, Option("--name", metavar="NAME", help="Of the new source.")] = "clmls-stream",
+    suppress: Annotated[
+        bool, Option("--suppress/--no-suppress", show_default=False, help="Turn down the echo that is left (on).")
+    ] = True,
+    latency: Annotated[float, Option(metavar="S", help="Slack against dropouts.")] = 0.01,
+    tail: options.Tail = None,
+    record: options.Record = None,
+    record_raw: options.RecordRaw = None,
+    duration: options.Duration = None,
+    load: options.Load = None,
+    save: options.Save = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Offer the microphone, less the echo of all that the computer plays.
+
+    For PulseAudio and PipeWire. Choose the new source in your call program.
+    """
+    with reporting() as notes:
+        from ..live.desktop import REFERENCES, SAMPLERATE, VirtualMicrophone, connect
+        from ..live.session import Session
+        from .live_run import run_live
+
+        check_outputs([record, record_raw, save], [], force)
+        connect().close()  # so that a missing server is named before any wait for the kernels
+        canceller = settings.canceller(SAMPLERATE, REFERENCES, 1, load, tail=tail, suppress=suppress)
+        session = Session([canceller], latency, duration, None, record, record_raw)
+
+        def title() -> str:
+            return f'"{name}" is {session.device.name}, less all that is played: choose it as your microphone'
+
+        run_live(session, lambda: VirtualMicrophone(name), title, save, notes, as_json, (record, record_raw))
