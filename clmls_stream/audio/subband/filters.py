@@ -10,7 +10,7 @@ from typing import Any
 
 from ...core.checks import Samples
 from ...core.kernels.jit import inline, routine
-from ...core.kernels.lanes import at, float_total, larger, load, load_row, smaller, splat, store, store_row
+from ...core.kernels.lanes import at, float_total, if_negative, larger, load, load_row, smaller, splat, store, store_row
 from ...core.kernels.step import logarithmic_factor
 from ...core.kernels.target import FLOATS
 from ..path_gain import SMOOTHING
@@ -108,7 +108,9 @@ def tend(
     for group in range(taps.shape[1]):
         band, fast, slow = group * FLOATS, taps[FAST, group], taps[SLOW, group]
         shape = load_row(gains, Gain.heard, band) / all_heard / (load_row(gains, Gain.played, band) / all_played + 1e-9)
-        gain = (smaller(shape, 1e4) * (1 - t.broadband) + t.broadband) * (track.gain or 1.0)
+        is_plain = t.nearly_tonal - load_row(bands, Band.tonality, band)  # a wanted tone is no resonance of the path
+        shape = if_negative(is_plain, smaller(shape, 1), smaller(shape, 1e4))
+        gain = (shape * (1 - t.broadband) + t.broadband) * (track.gain or 1.0)
         ratio = gain / larger(load_row(gains, Gain.prior, band), TINY)
         store_row(gains, Gain.prior, band, gain)
 

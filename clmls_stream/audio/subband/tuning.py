@@ -17,7 +17,7 @@ _VALUES = dict(
     fast_noise_rate=0.15,
     fast_caution=0.63,
     slow_wander=1e-6,
-    slow_floor=5.9e-09,
+    slow_floor=3e-7,
     slow_confidence=0.4,
     slow_noise_rate=0.5,
     slow_caution=4.7,
@@ -51,6 +51,7 @@ _VALUES = dict(
     spin_rate=0.05,
     tonality_rate=0.01,
     tonal=0.5,
+    nearly_tonal=0.1,
     # How well the estimate fits, and when the path has changed.
     fit_floor=0.05,  # of the frame's mean power: weaker bands count for less
     quick_rate=0.5,
