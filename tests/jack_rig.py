@@ -1,4 +1,4 @@
-"""A private JACK server with the dummy driver, and a two-channel device on it named "loop".
+"""A private JACK server with the dummy driver, and a device on it named "loop".
 
 PortAudio lists JACK clients as devices, so a program under test opens "loop" as it would a sound card.
 """
@@ -38,7 +38,7 @@ def wait_for(condition, what, seconds=60):
 
 
 class Rig:
-    def __init__(self, server):
+    def __init__(self, server, inputs):
         import jack
 
         self.server, self.programs = server, []
@@ -54,11 +54,11 @@ class Rig:
             return True
 
         wait_for(connected, "the JACK server", 15)
-        self.sources = [self.client.outports.register(f"capture_{n}") for n in (1, 2)]
+        self.sources = [self.client.outports.register(f"capture_{n + 1}") for n in range(inputs)]
         self.sinks = [self.client.inports.register(f"playback_{n}") for n in (1, 2)]
         self.echo = 0.0  # how much of the device's output comes back into its first input
         self.xruns = 0
-        self._reel, self._position = (np.zeros((0, 2), "f4"),) * 2, 0
+        self._reel, self._position = (np.zeros((0, inputs), "f4"), np.zeros((0, 2), "f4")), 0
         self.client.set_process_callback(self._cycle)
         self.client.set_xrun_callback(lambda _: setattr(self, "xruns", self.xruns + 1))
         self.client.activate()
@@ -66,7 +66,7 @@ class Rig:
     def _cycle(self, frames):
         (sent, heard), start = self._reel, self._position
         output = np.column_stack([port.get_array() for port in self.sinks])  # first: the buffers may be shared
-        block = np.zeros((frames, 2), "f4")
+        block = np.zeros((frames, len(self.sources)), "f4")
         count = max(0, min(frames, len(sent) - start))
         block[:count], heard[start : start + count] = sent[start : start + count], output[:count]
         block[:, 0] += self.echo * output.mean(axis=1)
@@ -84,7 +84,7 @@ class Rig:
         return program
 
     def play(self, frames, wait=True):
-        """Feed (n, 2) to the device's inputs, and return what it put out meanwhile."""
+        """Feed (n, inputs) to the device's inputs, and return what it put out meanwhile."""
         self._position, self._reel = 1 << 60, (frames.astype("f4"), np.zeros((len(frames), 2), "f4"))
         self._position = 0
         if wait:
@@ -105,23 +105,23 @@ def _start_server(sync, period):
     )
 
 
-def _stop_server(server):
-    server.terminate()
+def stop_process(process):
+    process.terminate()
     try:
-        server.wait(2)
+        process.wait(2)
     except subprocess.TimeoutExpired:
-        server.kill()
-        server.wait()
+        process.kill()
+        process.wait()
 
 
 @contextmanager
-def jack_rig(sync=True, period=512):
+def jack_rig(sync=True, period=512, inputs=2):
     # Servers share one registry and can upset each other, so only one runs at a time on this machine.
     with open(Path(tempfile.gettempdir()) / f"{NAME}-{os.getuid()}.lock", "w") as lock, ExitStack() as stack:
         fcntl.flock(lock, fcntl.LOCK_EX)
         server = _start_server(sync, period)
-        stack.callback(_stop_server, server)
-        rig = Rig(server)
+        stack.callback(stop_process, server)
+        rig = Rig(server, inputs)
         stack.callback(rig.client.close)
         try:
             yield rig

@@ -82,16 +82,21 @@ class VirtualMicrophone:
         owner, before = f"{_OWNER}={os.getpid()}", self._server.server_info().default_sink_name
         sink = f"sink_name={self._sink} rate={SAMPLERATE} channels=1 format=float32le"
         source = f"source_name={self.source} master={self._sink}.monitor"
-        for module, arguments in (
-            ("module-null-sink", f"{sink} sink_properties=\"device.description='{name} (internal)' {owner}\""),
-            ("module-remap-source", f"{source} source_properties=\"device.description='{name}' {owner}\""),
-        ):
-            try:
-                self._modules.append(self._server.module_load(module, arguments))
-            except Exception as error:  # pulsectl's own classes
-                raise DeviceError(f"the sound server would not load {module}: {error}") from None
+        sink += f" sink_properties=\"device.description='{name} (internal)' {owner}\""
+        try:
+            self._load_module("module-null-sink", f"{sink} norewinds=1")  # or PulseAudio sleeps for its first 2 s
+        except DeviceError:  # an old server does not know that argument
+            self._load_module("module-null-sink", sink)
+        source += f" source_properties=\"device.description='{name}' {owner}\""
+        self._load_module("module-remap-source", source)
         if self._server.server_info().default_sink_name == self._sink:
             self._server.sink_default_set(before)
+
+    def _load_module(self, module: str, arguments: str) -> None:
+        try:
+            self._modules.append(self._server.module_load(module, arguments))
+        except Exception as error:  # pulsectl's own classes
+            raise DeviceError(f"the sound server would not load {module}: {error}") from None
 
     def _choose_devices(self) -> dict[str, Any]:
         """The defaults, unless they are a virtual microphone's own. Returns the device for each of our streams."""

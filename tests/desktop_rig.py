@@ -1,0 +1,115 @@
+"""A private PulseAudio or PipeWire server with no hardware.
+
+The default output, "speakers", feeds a null sink, "air", which the default input, "mic", listens to.
+ So the microphone hears an echo of all that is played, and a talker is whatever is played to "air".
+"""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from tests.jack_rig import RATE, stop_process, wait_for
+
+SERVERS = {"pulse": ["pulseaudio"], "pipewire": ["dbus-daemon", "pipewire", "wireplumber", "pipewire-pulse"]}
+
+
+def missing(server):
+    """What has to be installed, if anything."""
+    absent = [name for name in [*SERVERS[server], "pactl", "pacat"] if not shutil.which(name)]
+    has_plugin = any(Path("/usr/lib").glob("**/alsa-lib/libasound_module_pcm_pulse.so"))
+    return absent + ["libasound2-plugins"] * (not has_plugin)
+
+
+class Desktop:
+    def __init__(self, folder, stack):
+        self.folder, self._stack = Path(folder), stack
+        self.environment = os.environ | {
+            "XDG_RUNTIME_DIR": folder,
+            "XDG_CONFIG_HOME": folder,
+            "XDG_STATE_HOME": folder,
+            "PULSE_SERVER": f"unix:{folder}/pulse/native",
+            "DBUS_SESSION_BUS_ADDRESS": f"unix:path={folder}/session",
+            "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={folder}/absent",
+            "JACK_NO_START_SERVER": "1",
+            "JACK_DEFAULT_SERVER": "absent",
+        }
+
+    def launch(self, *command, **options):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+        process = subprocess.Popen(list(map(str, command)), env=self.environment, text=True, **pipes)
+        self._stack.enter_context(process)
+        self._stack.callback(stop_process, process)
+        return process
+
+    def daemon(self, *command):
+        return self.launch(
+            "env", f"HOME={self.folder}", *command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+    def pactl(self, *arguments):
+        """Its output, or None if it failed."""
+        done = subprocess.run(["pactl", *arguments], env=self.environment, capture_output=True, text=True, timeout=20)
+        return None if done.returncode else done.stdout
+
+    def add_room(self, suffix=""):
+        """Make a loudspeaker and a microphone that hears it, and choose them as the defaults."""
+        speakers, air, microphone = (name + suffix for name in ("speakers", "air", "mic"))
+        shape = [f"rate={RATE}", "format=float32le", "channels=2"]
+        self.pactl("load-module", "module-null-sink", f"sink_name={air}", *shape, "norewinds=1")
+        self.pactl("load-module", "module-remap-sink", f"sink_name={speakers}", f"master={air}")
+        self.pactl(
+            "load-module", "module-remap-source", f"source_name={microphone}", f"master={air}.monitor", "channels=1"
+        )
+        for kind, name in (("sink", speakers), ("source", microphone)):
+            wait_for(lambda kind=kind, name=name: self.pactl(f"set-default-{kind}", name) is not None, name, 10)
+            wait_for(lambda kind=kind, name=name: self.pactl(f"get-default-{kind}") == name + "\n", name, 10)
+
+    def play(self, samples, sink):
+        path = self.folder / f"{sink}.wav"
+        soundfile.write(path, samples, RATE, "FLOAT")
+        return self.launch("paplay", "--latency-msec=200", f"--device={sink}", path)
+
+    def record(self, source, latency_ms=100):
+        """Start recording, and return what stops it and gives the samples."""
+        path = self.folder / f"{source}.raw"
+        shape = ["--raw", "--format=float32ne", f"--rate={RATE}", "--channels=1", f"--latency-msec={latency_ms}"]
+        recorder = self.launch("parec", *shape, f"--device={source}", path)
+
+        def finish():
+            stop_process(recorder)
+            return np.fromfile(path, np.float32).astype(float)
+
+        return finish
+
+
+def _start_pipewire(desktop):
+    desktop.daemon("dbus-daemon", "--session", f"--address={desktop.environment['DBUS_SESSION_BUS_ADDRESS']}")
+    wait_for((desktop.folder / "session").exists, "D-Bus", 15)
+    desktop.daemon("pipewire")
+    wait_for((desktop.folder / "pipewire-0").exists, "PipeWire", 15)
+    overridden = desktop.folder / "wireplumber/bluetooth.lua.d/90-enable-all.lua"  # Bluetooth needs a login session
+    overridden.parent.mkdir(parents=True)
+    overridden.touch()
+    desktop.daemon("wireplumber")
+    desktop.daemon("pipewire-pulse")
+
+
+@contextmanager
+def desktop_rig(server):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, ExitStack() as stack:
+        desktop = Desktop(folder, stack)
+        if server == "pulse":
+            desktop.daemon("pulseaudio", "-n", "--exit-idle-time=-1", "--load=module-native-protocol-unix")
+        else:
+            _start_pipewire(desktop)
+        wait_for(lambda: desktop.pactl("info"), "the sound server", 15)
+        desktop.add_room()
+        time.sleep(0.3)
+        yield desktop
