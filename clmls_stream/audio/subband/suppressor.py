@@ -81,6 +81,11 @@ def _expect(t: Any, m: Any, v: Samples, steps: Samples, shared: Samples, bands: 
     mean_echo, mean_residual = float_total(echoes) / np.float32(bands), float_total(residuals) / np.float32(bands)
     misfit, presence = _misfit(t, m), np.float32(min(1.0, 4 * m.presence))
     rise = np.float32(t.leak_rise * (1 - m.gate + t.leak_creep * max(0.0, m.steady_fit)))
+    # A loudspeaker distorts in bursts. Until somebody has talked, it takes more than such a burst to open the gate.
+    wary = np.float32(t.wariness * (1 - m.talking) * presence)
+    # Nor does the background open it between words, or it would be heard to pump.
+    m.echoing = 1.0 if m.steady_fit > 0.5 else m.echoing * (1 - t.hold_rate)
+    hold = np.float32(t.hold * m.echoing * (1 - m.talking))
 
     explained = heard = zero
     for band in range(0, v.shape[1], FLOATS):
@@ -102,7 +107,8 @@ def _expect(t: Any, m: Any, v: Samples, steps: Samples, shared: Samples, bands: 
 
         steady = if_negative(t.tonal - load_row(v, Band.tonality, band), residual, t.gate_noise * background)
         weight = load_row(shared, Common.audible, band) / (residual * t.gate_whitening + mean_residual + TINY)
-        echo_part = smaller(t.gate_margin * expected, residual)
+        doubtful = wary * (t.wary_own * echo + mean_echo) + hold * background
+        echo_part = smaller(t.gate_margin * expected + doubtful, residual)
         explained += weight * echo_part
         heard += weight * larger(echo_part, residual - steady * smaller(expected / (background + TINY), 1))
     return float(float_total(explained) / (float_total(heard) + TINY))
@@ -128,6 +134,7 @@ def suppress(
     explained = _expect(t, m, v, steps, shared, bands, np.float32(lift), adapt)
     target = min(1.0, max(0.0, (t.shut_above - explained) / (t.shut_above - t.open_below)))
     m.gate = 0.0 if guarding else m.gate + (t.opening_rate if target > m.gate else t.shutting_rate) * (target - m.gate)
+    m.talking += (t.talking_rate if m.gate > m.talking else t.silent_rate) * (m.gate - m.talking)
     gate, start = np.float32(m.gate), (s.samples * 2654435761 >> 13) % NOISE_OFFSETS
 
     for band in range(0, v.shape[1], FLOATS):
