@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test widths lint bench
 
 demo: .venv/installed
 	$(BIN)/clmls-stream demo --force
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadfile
+
+widths: .venv/installed
+	for bytes in 16 32 64; do \
+		CLMLS_VECTOR_BYTES=$$bytes $(BIN)/pytest -n 2 tests/core tests/test_processor_promises.py tests/test_saved_files.py || exit; \
+	done
 
 lint: .venv/installed
 	$(BIN)/ruff check .

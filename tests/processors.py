@@ -39,7 +39,7 @@ def whole(processor, frames, **options):
 
 
 # name: (constructor, input for a length, how to call it)
-PROCESSORS = {
+PROCESSORS_OF_VERSION_1 = {
     "clmls": (
         lambda: cs.CLMLS(20, cs.Constraints.response(20, [0], [0.3], 1) & cs.Constraints.fixed(20, {0: 0})),
         echo,
@@ -59,4 +59,14 @@ PROCESSORS = {
     "hum": (lambda: cs.HumCanceller(1000), mains, whole),
     "beamformer": (lambda: cs.Beamformer(LINE, 0.1, nulls=[-50], tolerance=1), snapshots, whole),
     "wideband": (lambda: cs.WidebandBeamformer(LINE, 2000, 20), lambda n: noise(4, (n, 4)) + noise(5, (n, 1)), whole),
+}
+PROCESSORS = PROCESSORS_OF_VERSION_1 | {
+    "channels": (
+        lambda: cs.Canceller(8000, tail=0.05, channels=2, max_delay=0.25),
+        lambda n: late_echo(n)[:, [0, 0, 1]] * [1, -0.5, 1],
+        lambda processor, frames, **options: processor.process(frames[:, :2], frames[:, 2:], **options),
+    ),
+    "iq": (lambda: cs.Canceller(1e6, tail=2e-5, dtype="complex128"), lambda n: echo(n) * [1j, 1], split),
+    "frost": (lambda: cs.Beamformer(LINE, 0.1, taps=3), snapshots, whole),
+    "plain": (lambda: cs.Beamformer(LINE, 0.1, None, mu=0.01), snapshots, whole),
 }

@@ -66,3 +66,9 @@ def tone(frequency, count, rate, amplitude=0.1):
 def amplitude_at(samples, frequency, rate):
     window = np.hanning(len(samples))
     return 2 * abs(np.exp(-2j * np.pi * frequency * np.arange(len(samples)) / rate) @ (window * samples)) / window.sum()
+
+
+def plane_wave(array, sound, azimuth, rate=16000):
+    lead = array.positions @ [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0] / 343
+    turns = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(len(sound), 1 / rate), lead))
+    return np.fft.irfft(np.fft.rfft(sound)[:, None] * turns, axis=0)

@@ -1,4 +1,3 @@
-import ast
 import doctest
 import importlib
 import pkgutil
@@ -120,40 +119,3 @@ def test_the_papers_experiments(examples):
     assert len(list(Path("demo-output").glob("experiment_*.png"))) == 3
 
 
-LAYERS = {
-    "core": 0,
-    "audio": 1,
-    "antenna": 1,
-    "stream": 1,
-    "theory": 1,
-    "files": 2,
-    "plots": 2,
-    "migration": 2,
-    "loading": 3,
-    "live": 3,
-    "cli": 4,
-}
-
-
-def test_imports_run_one_way():
-    package = ROOT / "clmls_stream"
-    for path in package.rglob("*.py"):
-        parts = path.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if parts[0] in LAYERS and isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                target = node.module.partition(".")[0]
-                assert target == parts[0] or LAYERS[target] < LAYERS[parts[0]], f"{path} imports {target}"
-
-
-def test_help_loads_no_kernel_and_the_library_no_extra():
-    script = """
-import contextlib, sys
-import clmls_stream as cs
-from clmls_stream.cli import main
-with contextlib.suppress(SystemExit):
-    main(["cancel", "--help"])
-assert not {"numba", "numpy"} & set(sys.modules)
-[getattr(cs, name) for name in cs.__all__]
-assert not {"matplotlib", "sigmf", "sounddevice"} & set(sys.modules)
-"""
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0

@@ -1,15 +1,16 @@
 import copy
-import io
-import json
+import inspect
 import pickle
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import clmls_stream as cs
 from tests.processors import PROCESSORS
-from tests.support import ROOT, cuts, decibels
+from tests.support import cuts, decibels
 
 COUNT = 9000
 
@@ -136,49 +137,36 @@ def test_memory_does_not_grow(case):
     assert sizes[3] - sizes[1] < 30_000
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
-def test_version_1_files_still_load_and_continue(name):
-    _, signal, run = PROCESSORS[name]
-    folder = ROOT / "tests" / "saved" / "version-1"
-    processor = cs.load(folder / f"{name}.npz")
-    assert processor.stats.samples == 6000
-    with np.load(folder / "continuations.npz") as expected:
-        np.testing.assert_allclose(run(processor, signal(COUNT)[6000:6200]), expected[name], rtol=0, atol=1e-4)
+@pytest.mark.parametrize("name", [name for name in PROCESSORS if name not in ("suppressed", "wideband")])
+def test_with_adapt_false_nothing_is_learnt(name):
+    make, signal, run = PROCESSORS[name]
+    frames = signal(COUNT)
+    untouched, held, taught = make(), make(), make()
+    run(held, frames, adapt=False)
+    run(taught, frames)
+    expected, kept, learnt = (run(one, frames[-3000:], adapt=False)[2000:] for one in (untouched, held, taught))
+    assert decibels(kept - expected) < decibels(learnt - expected) - 20
 
 
-def test_a_damaged_file_is_named_as_such(tmp_path):
-    path = tmp_path / "filter.npz"
-    f = cs.CLMLS(4000)
-    f.weights = np.arange(4000)
-    f.save(path)
-    good = path.read_bytes()
-    middle = len(good) // 2
-    for content in (b"", b"hello", good[:middle], good[:middle] + b"\xff\xfe" + good[middle + 2 :], pickle.dumps(f)):
-        path.write_bytes(content)
-        with pytest.raises(ValueError, match="damaged"):
-            cs.load(path)
+def test_every_public_name_is_safe_to_use_from_a_second_thread(case):
+    make, frames, run = case
+    processor, stop = make(), threading.Event()
+    names = [name for name, member in inspect.getmembers(type(processor)) if isinstance(member, property)]
 
+    def meddle():
+        while not stop.is_set():
+            for name in names:
+                value = getattr(processor, name)
+                if getattr(type(processor), name).fset:
+                    setattr(processor, name, value)
+            copy.copy(processor)
+            processor.reset()
 
-def test_a_newer_file_asks_for_an_upgrade(tmp_path):
-    path = tmp_path / "filter.npz"
-    cs.CLMS(4).save(path)
-    arrays = dict(np.load(io.BytesIO(path.read_bytes())))
-    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 2})
-    np.savez(path, **arrays)
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
-        cs.load(path)
-
-
-def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    path = tmp_path / "filter.npz"
-    cs.CLMS(4).save(path)
-
-    def full_disk(file, **_):
-        file.write(b"PK")
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(np, "savez", full_disk)
-    with pytest.raises(OSError, match=r"filter\.npz"):
-        cs.CLMS(8).save(path)
-    assert cs.load(path).taps == 4
-    assert list(tmp_path.iterdir()) == [path]
+    with ThreadPoolExecutor() as pool:
+        meddling = pool.submit(meddle)
+        try:
+            outputs = [run(processor, frames) for _ in range(10)]
+        finally:
+            stop.set()
+        meddling.result()
+    assert np.isfinite(outputs).all()

@@ -102,7 +102,7 @@ class Beamformer(Processor):
 
     @elevation.setter
     def elevation(self, value: float) -> None:
-        if self.azimuth is None:
+        if self.azimuth is None and value:
             raise ValueError("this beam has no look direction: give it one with steer(azimuth, elevation)")
         self.steer(self.azimuth, value)
 

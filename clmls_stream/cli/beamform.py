@@ -56,7 +56,7 @@ def beamform(
     transpose: options.Transpose = False,
     sample_format: options.SampleFormat = None,
 ) -> None:
-    """Keep one direction and null the rest, on a scene or an array recording."""
+    """Keep one direction of an array, and null the rest."""
     with reporting() as notes, ExitStack() as resources:
         from ..files.reading import is_pipe
         from ..files.scene_file import LIGHT

@@ -44,7 +44,7 @@ def live(
     load: options.Load = None,
     save: options.Save = None,
 ) -> None:
-    """Clean a sound device's input as it comes, and play the result."""
+    """Clean a sound device's input, and play the result."""
     with reporting() as notes:
         from ..files.reading import open_reader
         from ..live.device import common_samplerate, find_device, find_devices

@@ -24,9 +24,9 @@ def virtual_mic(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Offer the microphone, less the echo of all that the computer plays.
+    """Offer an echo-free microphone to any call program.
 
-    For PulseAudio and PipeWire. Choose the new source in your call program.
+    It removes all that the computer plays, on PulseAudio and PipeWire. Choose the new source in the program.
     """
     with reporting() as notes:
         from ..live.desktop import REFERENCES, SAMPLERATE, VirtualMicrophone, connect

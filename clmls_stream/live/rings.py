@@ -60,8 +60,9 @@ class SecondInput:
     """The reference is held back against jitter, and the microphone a little more, so that no echo comes first."""
 
     def __init__(self, microphones: int, references: int, samplerate: float, jitter: float = JITTER) -> None:
-        self._bridge, self._slack = Bridge(references, samplerate, samplerate, 10), int(jitter * samplerate)
-        self.delay = self._slack + int(_EARLINESS * samplerate)
+        earliness = max(_EARLINESS, jitter / 4)
+        self._bridge = Bridge(references, samplerate, samplerate, 10, 0.8 * earliness)
+        self._slack, self.delay = int(jitter * samplerate), int((jitter + earliness) * samplerate)
         self._held, self._samplerate = np.zeros((self.delay, microphones)), samplerate
         self._behind = 0  # frames for which the reference has had too much queued
 

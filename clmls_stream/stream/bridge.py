@@ -11,7 +11,8 @@ from .ring import Ring
 
 JITTER = 0.02  # seconds by which the playing side may be late
 _PLENTY = 0.25  # seconds; with this much queued there is no need to wait for more
-_SLACK, _TOLERANCE = 0.002, 0.06
+SLACK = 0.006  # seconds; callbacks that swap their order move the level, and that is not drift
+_TOLERANCE = 0.06
 _STUTTER = 0.25  # seconds; a gap shorter than this was an underrun, and not the end of a sound
 _DEAF = 1.0  # seconds of playing with nobody taking, after which what has been played is stale
 
@@ -19,10 +20,10 @@ _DEAF = 1.0  # seconds of playing with nobody taking, after which what has been 
 class Bridge:
     """One side puts frames at its own rate, from any thread, and never waits for the other, which takes them."""
 
-    def __init__(self, channels: int, source_rate: float, rate: float, seconds: float) -> None:
+    def __init__(self, channels: int, source_rate: float, rate: float, seconds: float, slack: float = SLACK) -> None:
         self._ring = Ring(max(1, int(seconds * source_rate)), channels, "float32")
         self._ring.skip(self._ring.put(np.zeros((self._ring.capacity, channels), "f4")))  # so that memory stays flat
-        self._resampler, self._governor = Resampler(channels, source_rate / rate), Governor(_SLACK, _TOLERANCE)
+        self._resampler, self._governor = Resampler(channels, source_rate / rate), Governor(slack, slack + _TOLERANCE)
         self._source_rate, self._rate, self._putting = source_rate, rate, threading.Lock()
         self._wait: int | None = None  # frames of silence before the queue starts to flow, or None while it is empty
         self._cut: tuple[int, int] | None = None  # the frames from and to which a `clear` skips

@@ -5,8 +5,7 @@ import pytest
 from scipy import io
 
 import clmls_stream as cs
-from benchmarks import measures
-from tests.support import decibels, noise, recordings
+from tests.support import decibels, recordings
 
 LINE = cs.Array.line(16, 0.5)
 
@@ -155,23 +154,50 @@ def test_real_radio_passes_with_the_right_sign(name, azimuth):
     assert decibels(toward[1000:], away[1000:]) > 6
 
 
-def plane_wave(array, sound, azimuth, rate=16000):
-    lead = array.positions @ [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0] / 343
-    turns = np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(len(sound), 1 / rate), lead))
-    return np.fft.irfft(np.fft.rfft(sound)[:, None] * turns, axis=0)
+CIRCLE = cs.Array.circle(5, 0.34)
 
 
-def test_wideband_starts_as_delay_and_sum_and_then_does_better():
-    array, wanted = cs.Array.line(6, 0.06), noise(0, 64000)
-    beam = cs.WidebandBeamformer(array, 16000, 25)
-    one, two = plane_wave(array, wanted, 25), plane_wave(array, 3 * noise(1, 64000), -30)
-    fixed = copy.copy(beam).process(two, adapt=False)
-    assert decibels(copy.copy(beam).process(one, adapt=False)[beam.latency :] - wanted[: -beam.latency]) < -30
-    beam.process(one + two)
-    assert decibels(copy.copy(beam).process(two, adapt=False)[4000:], fixed) < -4
-    assert decibels(beam.process(one, adapt=False)[4000:]) == pytest.approx(0, abs=0.2)
+@pytest.mark.parametrize("seed", range(3))
+def test_unequal_jammers_are_nulled_within_200_snapshots(seed):
+    assert loss(cs.Beamformer(LINE, 1), jammed(0, (40, 20, 10), seed=seed), 200) < 1.5
 
 
-def test_wideband_beats_delay_and_sum_in_a_real_room():
-    recordings()
-    assert measures.array_gain() >= 3
+def test_tolerance_keeps_the_nulls_of_a_small_array():
+    emitters = [cs.Emitter(2, kind="qpsk", power_db=10), cs.Emitter(100, power_db=30), cs.Emitter(-130, power_db=30)]
+    assert loss(cs.Beamformer(CIRCLE, 1, tolerance=3), cs.Scene(CIRCLE, 1, emitters, phase_error=5), 100000) < 2
+
+
+def test_a_jammer_is_remembered_between_its_pulses():
+    beam, wanted = cs.Beamformer(CIRCLE, 1), cs.Emitter(kind="qpsk")
+    scene = cs.Scene(CIRCLE, 1, [wanted, cs.Emitter(120, power_db=40, stop=2000), cs.Emitter(120, power_db=40, start=50000)])
+    beam.process(scene.read(50000))
+    pulse = scene.read(20)
+    assert decibels(beam.process(pulse), cs.Beamformer(CIRCLE, 1).process(pulse)) < -12
+
+
+@pytest.mark.parametrize("mu", ["auto", 0.05])
+def test_the_cost_matters(mu):
+    x = jammed(0).read(2000)
+    logarithmic, square = (cs.Beamformer(LINE, 1, mu=mu, cost=cost).process(x) for cost in ("logarithmic", "square"))
+    assert decibels(logarithmic - square) > -70
+
+
+def test_a_numeric_mu_is_the_plain_update():
+    x, look = jammed(0).read(64), LINE.steering(1, 0)
+    plain = cs.CLMS(1, cs.Constraints(look, [1]), channels=16, mu=0.05).process(x, np.zeros(64)).estimate
+    np.testing.assert_allclose(cs.Beamformer(LINE, 1, mu=0.05, cost="square").process(x), plain, atol=1e-9)
+
+
+def test_power_inversion_keeps_the_first_element_and_little_else():
+    beam = cs.Beamformer(CIRCLE, 1, None)
+    scene = cs.Scene(CIRCLE, 1, [cs.Emitter(a, power_db=p) for a, p in ((10, 60), (130, 40), (-100, 20))])
+    assert decibels(beam.process(scene.read(2000))[1000:]) < 8
+    assert beam.weights[0] == pytest.approx(1)
+
+
+def test_taps_null_jammers_that_fill_a_wide_band():
+    line = cs.Array.line(4, 0.5)
+    emitters = [cs.Emitter(kind="qpsk"), cs.Emitter(35, power_db=45), cs.Emitter(-50, power_db=45)]
+    x = cs.Scene(line, 1, emitters, bandwidth=0.1).read(30000)
+    narrow, wide = (decibels(cs.Beamformer(line, 1, taps=taps).process(x)[15000:]) for taps in (1, 5))
+    assert wide < min(4, narrow - 10)

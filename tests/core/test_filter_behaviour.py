@@ -1,8 +1,10 @@
+import threading
+
 import numpy as np
 import pytest
 
 import clmls_stream as cs
-from clmls_stream.core.kernels.driver import run
+from clmls_stream.core.engine import FilterEngine
 from tests.support import decibels, noise, through
 
 PATH = noise(9, 16) / 8
@@ -70,9 +72,25 @@ def test_samples_one_at_a_time_match_a_block():
     np.testing.assert_allclose(one_by_one, cs.CLMLS(8).process(x, d).residual, atol=1e-12)
 
 
-def test_kernels_release_the_interpreter_and_restore_the_floating_point_mode():
-    cs.CLMLS(8).process(noise(0, 100), noise(1, 100))
-    assert run.targetoptions["nogil"]
+def test_two_threads_are_inside_the_kernel_at_once():
+    """Each fills its output in order, so one that is half full shows a kernel at work."""
+    x = noise(0, 400_000)
+    outputs, engines = np.zeros((2, 2, len(x))), [FilterEngine(2048) for _ in range(2)]
+    threads = [threading.Thread(target=e.run, args=(x, x, *out, True)) for e, out in zip(engines, outputs, strict=True)]
+    engines[0].process(x[:100], x[:100])
+    overlapped = False
+    for thread in threads:
+        thread.start()
+    while any(thread.is_alive() for thread in threads):
+        overlapped |= bool(outputs[:, 0, 10].all() and not outputs[:, 0, -1].any())
+    assert overlapped
+
+
+def test_subnormals_are_flushed_inside_a_kernel_and_only_there():
+    f = cs.CLMLS(8, dtype="float32")
+    f.weights = np.full(8, 1e-20)
+    assert not f.process(np.full(100, 1e-20), np.zeros(100), adapt=False).estimate.any()
+    assert f.process(np.full(100, 1e-10), np.zeros(100), adapt=False).estimate.all()
     assert np.float64(1e-310) * 2 > 0
 
 

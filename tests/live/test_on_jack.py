@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 import soundfile
 
+import clmls_stream as cs
 from tests import jack_rig
 from tests.jack_rig import RATE, delay_between
-from tests.support import COMMAND, ROOT, amplitude_at, decibels, noise, room, through, tone
+from tests.support import COMMAND, ROOT, amplitude_at, babble, decibels, noise, plane_wave, room, through, tone
 
 pytestmark = pytest.mark.skipif(
     bool(jack_rig.missing()), reason=f"live audio tests need {', '.join(jack_rig.missing())}"
@@ -171,3 +172,64 @@ def test_the_live_examples_in_the_docs(rig, tmp_path):
     for command in [[sys.executable, "-c", code], *commands]:
         result = subprocess.run(command, env=rig.environment, cwd=tmp_path, capture_output=True, text=True, timeout=60)
         assert result.returncode == 0, result.stderr
+
+
+def test_closing_the_terminal_still_saves(rig, tmp_path):
+    keyboard, terminal = pty.openpty()
+    command = ["setsid", "--ctty", *LIVE, *SLACK, "--save", tmp_path / "state.npz"]
+    program = rig.launch(command, stdin=terminal, stdout=terminal, stderr=terminal)
+    os.close(terminal)
+    rig.play(noise(0, (RATE // 4, 2)) / 10)
+    os.close(keyboard)
+    assert program.wait(20) == 0
+    assert cs.load(tmp_path / "state.npz").stats.samples > 0
+
+
+def test_under_setsid_and_nohup_it_outlives_a_hang_up_and_names_a_muted_microphone(rig):
+    keyboard, terminal = pty.openpty()
+    program = rig.launch(["setsid", "nohup", *LIVE, *SLACK], stdin=terminal)
+    program.send_signal(signal.SIGHUP)
+    time.sleep(2.2)
+    summary, messages = stop(program)
+    assert summary["seconds"] > 2
+    assert "nothing but zeros" in messages
+    os.close(keyboard)
+    os.close(terminal)
+
+
+def test_the_reference_may_come_from_a_second_input(rig):
+    program = rig.launch([*LIVE, *SLACK, "--primary", 2, "--reference-device", "loop"])
+    x = noise(0, 5 * RATE) / 10
+    echo = through(x, room(1, 500))
+    heard = rig.play(np.column_stack([x, echo]))[-RATE:, 0]
+    stop(program)
+    assert -100 < decibels(heard, echo) < -25
+
+
+RING = cs.Array.circle(6, 0.05)
+
+
+@pytest.mark.parametrize("reference", [False, True])
+def test_six_microphones_live_equal_their_replay(cli, tmp_path, reference):
+    far = noise(2, 3 * RATE) / 20
+    sound = plane_wave(RING, babble(0, len(far), RATE), 40, RATE) + plane_wave(RING, np.roll(far, 300), 170, RATE)
+    beam = ["--array", "circle:6:0.05", "--azimuth", 40]
+    records = ["--record", tmp_path / "clean.wav", "--record-raw", tmp_path / "raw.wav"]
+    with jack_rig.jack_rig(inputs=7) as rig:
+        program = rig.launch([*LIVE, *SLACK, *beam, *records, *["--reference-channel", 7] * reference])
+        rig.play(np.column_stack([sound, far]))
+        stop(program)
+    replayed = cli("beamform", "raw.wav", *beam, *["--channel", "1-6", "--reference-channel", 7] * reference, "-o", "replay.wav")
+    assert replayed.status == 0, replayed.err
+    live, replay = (soundfile.read(tmp_path / name)[0] for name in ("clean.wav", "replay.wav"))
+    assert live.std() > 0.01
+    np.testing.assert_allclose(live, replay, atol=1e-6)
+
+
+def test_without_an_azimuth_the_talker_is_located_and_shown():
+    with jack_rig.jack_rig(inputs=6) as rig:
+        program = rig.launch([*LIVE, *SLACK, "--array", "circle:6:0.05"])
+        rig.play(plane_wave(RING, babble(0, 5 * RATE, RATE), 110, RATE) + noise(1, (5 * RATE, 6)) / 1e4)
+        summary, messages = stop(program)
+    assert summary["azimuth"] == pytest.approx(110, abs=3)
+    assert re.search(r"1[01]\d°", messages)

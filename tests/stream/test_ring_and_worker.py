@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 import time
 
@@ -6,8 +8,8 @@ import pytest
 
 import clmls_stream as cs
 from clmls_stream.stream import worker
-from tests.processors import LINE, echo, snapshots
-from tests.support import cuts, noise
+from tests.processors import LINE, PROCESSORS, echo, snapshots
+from tests.support import ROOT, cuts, noise
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64", "complex64", "complex128"])
@@ -105,3 +107,63 @@ def test_settings_change_between_blocks():
                 f.constraints = cs.Constraints(np.ones(16), [index])
                 assert f.weights.sum() == pytest.approx(index, abs=1e-9)
     assert len(stream.read()) == 20000
+
+
+def test_constraints_may_be_assigned_without_pausing():
+    f = cs.CLMLS(256)
+    with cs.Stream(f, 2, capacity=1 << 18) as stream:
+        stream.write(echo(200_000))
+        for rank in range(200):
+            f.constraints = cs.Constraints(noise(rank, (256, rank % 7 + 1)), np.ones(rank % 7 + 1))
+    assert np.isfinite(stream.read()).sum() == 200_000
+
+
+def test_a_processor_and_its_method_give_the_same_tail():
+    outputs = []
+    for target in (cs.Canceller(16000), cs.Canceller(16000).process):
+        with cs.Stream(target, 2) as stream:
+            stream.write(echo(1000))
+        outputs.append(stream.read())
+    assert len(outputs[0]) > 1000
+    np.testing.assert_array_equal(*outputs)
+
+
+def test_padding_has_the_shape_of_the_output_from_the_start():
+    with cs.Stream(cs.HumCanceller(1000), 2, realtime=True) as stream:
+        assert stream.read(10, pad=True).shape == (10, 2)
+    with cs.Stream(cs.CLMLS(4), 2, realtime=True) as stream:
+        assert stream.read(10, pad=True).shape == (10,)
+
+
+def test_reading_while_paused_does_not_hang():
+    with cs.Stream(cs.CLMLS(4), 2) as stream:
+        with stream.paused():
+            stream.write(echo(100))
+            early = len(stream.read())
+    assert early + len(stream.read()) == 100
+
+
+WATCHING_THE_COMPILER = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+import clmls_stream as cs
+from tests.processors import PROCESSORS
+
+def loaded():
+    return {(d.py_func.__qualname__, s) for d in gc.get_objects() if isinstance(d, Dispatcher) for s in d.signatures}
+
+make, signal, _ = PROCESSORS[sys.argv[1]]
+frames = signal(9000)
+with cs.Stream(make(), frames.shape[1]) as stream:
+    before = loaded()
+    for start in range(0, 9000, 450):
+        stream.write(frames[start : start + 450])
+        stream.read()
+assert loaded() == before, loaded() - before
+"""
+
+
+@pytest.mark.parametrize("name", PROCESSORS)
+def test_nothing_compiles_once_a_stream_is_open(name):
+    result = subprocess.run([sys.executable, "-c", WATCHING_THE_COMPILER, name], cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

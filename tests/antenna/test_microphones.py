@@ -1,0 +1,55 @@
+import copy
+
+import numpy as np
+import pytest
+
+import clmls_stream as cs
+from tests.support import babble, decibels, noise, plane_wave
+
+RING = cs.Array.circle(6, 0.05)
+
+
+def test_it_starts_as_delay_and_sum_and_then_does_better():
+    array, wanted = cs.Array.line(6, 0.06), noise(0, 64000)
+    beam = cs.WidebandBeamformer(array, 16000, 25)
+    one, two = plane_wave(array, wanted, 25), plane_wave(array, 3 * noise(1, 64000), -30)
+    fixed = copy.copy(beam).process(two, adapt=False)
+    assert decibels(copy.copy(beam).process(one, adapt=False)[beam.latency :] - wanted[: -beam.latency]) < -30
+    beam.process(one + two)
+    assert decibels(copy.copy(beam).process(two, adapt=False)[4000:], fixed) < -4
+    assert decibels(beam.process(one, adapt=False)[4000:]) == pytest.approx(0, abs=0.2)
+
+
+def test_a_lone_talker_comes_through_unequal_microphones_and_a_wrong_aim():
+    x = plane_wave(RING, babble(0, 96000), 38) * [1.15, 0.9, 1, 0.85, 1.1, 1] + noise(1, (96000, 6)) / 1000
+    fixed, adapted = (cs.WidebandBeamformer(RING, 16000, 30).process(x, adapt) for adapt in (False, True))
+    assert decibels(adapted[48000:] - fixed[48000:], fixed[48000:]) < -15
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100, 48000])
+def test_half_a_metre_costs_at_most_32_ms(rate):
+    assert cs.WidebandBeamformer(cs.Array.line(6, 0.1), rate).latency <= 0.032 * rate
+
+
+def test_after_steering_the_new_direction_has_unit_gain():
+    beam, wanted = cs.WidebandBeamformer(RING, 16000), babble(0, 32000)
+    beam.process(plane_wave(RING, noise(1, 64000), 120) + noise(2, (64000, 6)) / 30)
+    beam.azimuth = 60
+    output = beam.process(plane_wave(RING, wanted, 60), adapt=False)[beam.latency :]
+    assert decibels((output - wanted[: len(output)])[2000:], wanted) < -25
+
+
+def test_distance_focuses_on_a_talker_close_to_a_wide_array():
+    line, wanted = cs.Array.line(8, 0.15), noise(0, 16000)
+    paths = np.linalg.norm(line.positions - [0.7, 0, 0], axis=1)
+    turns = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(16000, 1 / 16000), paths - 0.7) / 343) * 0.7 / paths
+    x = np.fft.irfft(np.fft.rfft(wanted)[:, None] * turns, axis=0)
+    far, near = (cs.WidebandBeamformer(line, 16000, distance=distance).process(x)[4000:] for distance in (None, 0.7))
+    assert decibels(near) == pytest.approx(0, abs=0.3)
+    assert decibels(far) < -3
+
+
+def test_two_talkers_are_located():
+    x = plane_wave(RING, babble(0, 96000), 40) + plane_wave(RING, babble(1, 96000), -100) + noise(2, (96000, 6)) / 1000
+    found = sorted(bearing.azimuth for bearing in cs.locate(RING, x, samplerate=16000))
+    assert found == pytest.approx([-100, 40], abs=3)

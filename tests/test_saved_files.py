@@ -1,0 +1,95 @@
+import copy
+import io
+import json
+import os
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import clmls_stream as cs
+from tests.processors import PROCESSORS, PROCESSORS_OF_VERSION_1
+from tests.support import ROOT, decibels, noise
+
+# These learn in another way than when the files were saved: dB between what they put out then and now, at most.
+REWORKED = {"subband": -15, "suppressed": -15, "hum": -25, "beamformer": -13, "wideband": -25}
+
+
+def continuation(version, name):
+    """What a file saved after 6000 samples puts out next, and what it did when it was saved."""
+    _, signal, run = PROCESSORS[name]
+    folder = ROOT / "tests" / "saved" / f"version-{version}"
+    processor = cs.load(folder / f"{name}.npz")
+    assert processor.stats.samples == 6000
+    with np.load(folder / "continuations.npz") as expected:
+        return run(processor, signal(9000)[6000:6200]), expected[name]
+
+
+@pytest.mark.parametrize("name", PROCESSORS_OF_VERSION_1)
+def test_version_1_files_still_load_and_continue(name):
+    output, expected = continuation(1, name)
+    if name in REWORKED:
+        offset = expected.mean(axis=0)
+        assert decibels(output - expected, expected - offset) < REWORKED[name]
+        assert decibels(output - offset, expected - offset) == pytest.approx(0, abs=0.3)
+    else:
+        np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
+
+
+def test_a_filter_that_has_diverged_can_be_saved_and_copied(tmp_path):
+    f = cs.CLMS(16, mu=1e30)
+    with pytest.raises(cs.DivergenceError):
+        f.process(noise(0, 3000), noise(1, 3000))
+    f.save(tmp_path / "filter.npz")
+    for twin in (cs.load(tmp_path / "filter.npz"), copy.copy(f)):
+        np.testing.assert_array_equal(twin.weights, f.weights)
+
+
+def test_a_finished_file_that_cannot_take_its_name_is_kept(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(os, "replace", refuse)
+    with pytest.raises(OSError, match="Permission denied") as failure:
+        cs.CLMS(8).save(tmp_path / "filter.npz")
+    assert cs.load(Path(re.search("kept as (.*)", str(failure.value))[1])).taps == 8
+
+
+def test_a_damaged_file_is_named_as_such(tmp_path):
+    path = tmp_path / "filter.npz"
+    f = cs.CLMLS(4000)
+    f.weights = np.arange(4000)
+    f.save(path)
+    good = path.read_bytes()
+    middle = len(good) // 2
+    for content in (b"", b"hello", good[:middle], good[:middle] + b"\xff\xfe" + good[middle + 2 :], pickle.dumps(f)):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="damaged"):
+            cs.load(path)
+
+
+def test_a_newer_file_asks_for_an_upgrade(tmp_path):
+    path = tmp_path / "filter.npz"
+    cs.CLMS(4).save(path)
+    arrays = dict(np.load(io.BytesIO(path.read_bytes())))
+    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 3})
+    np.savez(path, **arrays)
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        cs.load(path)
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "filter.npz"
+    cs.CLMS(4).save(path)
+
+    def full_disk(file, **_):
+        file.write(b"PK")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", full_disk)
+    with pytest.raises(OSError, match=r"filter\.npz"):
+        cs.CLMS(8).save(path)
+    assert cs.load(path).taps == 4
+    assert list(tmp_path.iterdir()) == [path]
