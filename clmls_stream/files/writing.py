@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -211,9 +212,12 @@ def _sound(path: PathLike, output: Output) -> Iterator[Write]:
 def _table(path: PathLike, output: Output) -> Iterator[Write]:
     source = output.source
     names = [source.names[index] for index in output.picks] if source and output.picks else ["output"]
-    units, kept = [], None
+    units, kept, order = [], None, None
     if isinstance(source, TableReader) and source.kept:
-        columns = source.kept + [source.columns[index] for index in output.picks]
+        signals = [source.columns[index] for index in output.picks]
+        columns = source.kept + signals
+        if signals and not output.is_complex:  # what is kept stays where it was among the signals
+            order = itemgetter(*np.argsort(source.kept + sorted(signals), kind="stable"))
         lead = [source.layout.names[c] or ("time" if c in source.times else f"column {c + 1}") for c in source.kept]
         names, units, kept = (
             lead + names,
@@ -234,11 +238,11 @@ def _table(path: PathLike, output: Output) -> Iterator[Write]:
             file.write("\ufeff")  # or Excel reads the names in its own code page
         if stated:  # the columns that are kept need not tell it
             file.write(f"# Sample rate: {output.samplerate:.12g} Hz\n")
-        table.writerows([list(map(cells.as_text, row)) for row in (names, units) if any(row)])
+        table.writerows(map(order or list, [list(map(cells.as_text, row)) for row in (names, units) if any(row)]))
 
         def write(block: Samples) -> None:
             values = np.ascontiguousarray(block, complex).view(float) if output.is_complex else block
-            table.writerows([*(next(kept) if kept else ()), *row] for row in values.tolist())
+            table.writerows(map(order or list, ([*(next(kept) if kept else ()), *row] for row in values.tolist())))
 
         yield write
 
