@@ -18,17 +18,26 @@ void plain_lms(int taps, int count, const float *restrict x, const float *restri
     }
 }
 
-/* Nothing but independent multiply-adds on 16 floats: 12 of them a round. */
-void multiply_adds(int rounds, float *seed)
+#if defined(__AVX512F__)
+#define BYTES 64
+#elif defined(__AVX__)
+#define BYTES 32
+#else
+#define BYTES 16
+#endif
+
+/* Nothing but independent multiply-adds, on as many of the processor's own vectors as stay in its registers. */
+void multiply_adds(long long count, float *seed)
 {
-    typedef float lanes __attribute__((vector_size(64)));
+    typedef float lanes __attribute__((vector_size(BYTES)));
+    const long long rounds = count / (12 * BYTES / 4);
     lanes sums[12], factor = seed[0] - (lanes){0}, offset = seed[1] - (lanes){0};
     for (int i = 0; i < 12; i++) sums[i] = seed[i] - (lanes){0};
-    for (int n = 0; n < rounds; n++) {
+    for (long long n = 0; n < rounds; n++) {
 #pragma GCC unroll 12
         for (int i = 0; i < 12; i++) sums[i] = sums[i] * factor + offset;
     }
-    for (int i = 0; i < 12; i++) seed[i] = sums[i][0] + sums[i][15];
+    for (int i = 0; i < 12; i++) seed[i] = sums[i][0] + sums[i][BYTES / 4 - 1];
 }
 #endif
 

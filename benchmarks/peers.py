@@ -4,6 +4,7 @@ import ctypes
 import importlib
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -58,7 +59,7 @@ def plain_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
 
 def multiply_adds(count: int) -> None:
     """`count` single-precision multiply-adds, as fast as the core can."""
-    _call("PLAIN", "multiply_adds", count // (12 * 16), np.linspace(0.5, 0.6, 12, dtype=np.float32))
+    _call("PLAIN", "multiply_adds", ctypes.c_longlong(count), np.linspace(0.5, 0.6, 12, dtype=np.float32))
 
 
 def liquid_lms(taps: int, x: np.ndarray, d: np.ndarray) -> np.ndarray:
@@ -71,17 +72,35 @@ def to_int16(signal: np.ndarray) -> np.ndarray:
     return np.clip(np.round(signal * 32768), -32768, 32767).astype(np.int16)
 
 
-def speex_int16(primary: np.ndarray, reference: np.ndarray, frame: int) -> np.ndarray:
+def speex_int16(primary: np.ndarray, reference: np.ndarray, rate: int = 16000) -> np.ndarray:
+    """In 10 ms frames, with a tail of 256 ms."""
     cleaned = np.zeros_like(primary)
-    _call("SPEEX", "speex_cancel", frame, 4096, 16000, len(primary), primary, reference, cleaned)
+    _call("SPEEX", "speex_cancel", rate // 100, 4096 * rate // 16000, rate, len(primary), primary, reference, cleaned)
     return cleaned
 
 
 def speex(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """SpeexDSP's echo canceller at 16 kHz, in 10 ms frames, with 4096 taps and no preprocessor."""
     spare = (0, -len(primary) % 160)
-    cleaned = speex_int16(np.pad(to_int16(primary), spare), np.pad(to_int16(reference), spare), 160)
+    cleaned = speex_int16(np.pad(to_int16(primary), spare), np.pad(to_int16(reference), spare))
     return cleaned[: len(primary)] / 32768
+
+
+def aec3_calls(primary: np.ndarray, reference: np.ndarray, rate: int) -> Callable[[], None]:
+    """What makes AEC3's two calls for each 10 ms. Its frames are made for it, off the clock."""
+    rtc, size = module("livekit.rtc"), rate // 100
+    processor = rtc.AudioProcessingModule(echo_cancellation=True)
+    near, far = (to_int16(signal).reshape(-1, size) for signal in (primary, reference))
+    frames = [[rtc.AudioFrame(bytearray(x), rate, 1, size) for x in pair] for pair in zip(near, far, strict=True)]
+    fresh = [bytes(heard.data) for heard, _ in frames]
+
+    def run() -> None:
+        for (heard, played), content in zip(frames, fresh, strict=True):
+            heard.data.cast("B")[:] = content  # it works in place
+            processor.process_reverse_stream(played)
+            processor.process_stream(heard)
+
+    return run
 
 
 def aec3(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -16,25 +16,14 @@ import soundfile
 import clmls_stream as cs
 
 from . import peers
+from .applications import application_races, loads, slowest_frames
 from .tables import hardware, header, row
+from .timing import COUNT, Job, Race, in_blocks, take_turns
 
-COUNT, TURNS = 64_000, 21
+LIMIT = "two multiply-adds a tap"
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal(COUNT, np.float32)
 D = 0.5 * np.roll(X, 3) + 0.1 * RNG.standard_normal(COUNT, np.float32)
-
-
-class Job(NamedTuple):
-    run: Callable[[], object]
-    samples: float = COUNT
-
-
-class Race(NamedTuple):
-    work: str
-    ours: Job
-    peer_name: str
-    peer: Callable[[], Job]
-    floor: float  # for the peer's time over ours
 
 
 def filtering(
@@ -43,19 +32,9 @@ def filtering(
     return Job(partial(cs.CLMLS(taps, constraints, dtype="float32", **options).process, x, d), len(x))
 
 
-def in_blocks(process: Callable[..., object], size: int, *signals: np.ndarray) -> Job:
-    blocks = list(zip(*(part.reshape(-1, size) if size > 1 else part for part in signals), strict=True))
-
-    def run() -> None:
-        for block in blocks:
-            process(*block)
-
-    return Job(run, len(signals[0]))
-
-
-def liquid(taps: int, x: np.ndarray = X) -> Job:
+def liquid(taps: int) -> Job:
     count = min(COUNT, 4_000_000 // taps)
-    return Job(partial(peers.liquid_lms, taps, x[:count], D[:count].astype(x.dtype)), count)
+    return Job(partial(peers.liquid_lms, taps, X[:count], D[:count]), count)
 
 
 def plain(taps: int) -> Job:
@@ -105,9 +84,7 @@ def filter_races() -> Iterator[Race]:
         )
     for taps in (1024, 4096):
         limit = Job(partial(peers.multiply_adds, 2 * taps * COUNT))
-        yield Race(
-            f"no constraints, {taps} taps", filtering(taps), "two multiply-adds a tap", lambda limit=limit: limit, 0.6
-        )
+        yield Race(f"no constraints, {taps} taps", filtering(taps), LIMIT, lambda limit=limit: limit, 0.5)
 
 
 def call_races() -> Iterator[Race]:
@@ -124,22 +101,6 @@ def call_races() -> Iterator[Race]:
         "pyroomacoustics",
         pyroomacoustics,
         1.5,
-    )
-
-
-def application_races() -> Iterator[Race]:
-    array = cs.Array.line(16, 0.5)
-    emitters = [cs.Emitter(0, kind="qpsk"), *(cs.Emitter(azimuth, power_db=30) for azimuth in (-35, 25, 50))]
-    snapshots = cs.Scene(array, 1, emitters).read(COUNT).astype(np.complex64)
-    beam = Job(partial(cs.Beamformer(array, 1, dtype="complex64").process, snapshots))
-    yield Race("`Beamformer`, 16 elements", beam, "liquid-dsp, complex", partial(liquid, 16, snapshots[:, 0].copy()), 4)
-
-    def speex() -> Job:
-        return Job(partial(peers.speex_int16, peers.to_int16(D / 8), peers.to_int16(X / 8), 160))
-
-    yield Race("`Canceller`, whole file", Job(lambda: cs.Canceller(16000).process(D / 8, X / 8)), "SpeexDSP", speex, 1)
-    yield Race(
-        "`Canceller`, 10 ms frames", in_blocks(cs.Canceller(16000).process, 160, D / 8, X / 8), "SpeexDSP", speex, 0.5
     )
 
 
@@ -171,16 +132,6 @@ def scaling_races() -> Iterator[Race]:
     )
 
 
-def take_turns(*jobs: Job) -> np.ndarray:
-    """Nanoseconds a sample, as (turns, jobs), after one turn to warm up."""
-    times = np.zeros((TURNS + 1, len(jobs)))
-    for turn, index in np.ndindex(times.shape):
-        started = time.perf_counter_ns()
-        jobs[index].run()
-        times[turn, index] = (time.perf_counter_ns() - started) / jobs[index].samples
-    return times[1:]
-
-
 def start_up() -> None:
     header("Start-up", "Seconds", "At most")
     with tempfile.TemporaryDirectory() as folder:
@@ -207,13 +158,15 @@ def main(word: str = "") -> None:
     print(hardware())
     header("Work", "Ours, ns a sample", "Peer", "Peer, ns a sample", "Our speed over the peer's", "Goal")
     for races in (filter_races, call_races, application_races, scaling_races):
-        for race in (race for race in races() if word in race.work):
+        for race in (race for race in races() if word in race.work + race.peer_name):
             try:
                 times = take_turns(race.ours, race.peer())
             except peers.MissingPeer as missing:
                 row(race.work, np.median(take_turns(race.ours)), f"missing: {missing}", "", "", "")
                 continue
             (ours, theirs), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+            if race.peer_name == LIMIT and ratio > 1:
+                raise SystemExit(f"{race.work}: {ratio:.0%} of the limit is impossible, so it is measured wrongly")
             row(
                 race.work,
                 ours,
@@ -223,6 +176,8 @@ def main(word: str = "") -> None:
                 f"{race.floor:.2g}" + " **missed**" * bool(ratio < race.floor),
             )
     if not word:
+        loads()
+        slowest_frames()
         start_up()
 
 

@@ -49,9 +49,7 @@ class Desktop:
         return process
 
     def daemon(self, *command):
-        return self.launch(
-            "env", f"HOME={self.folder}", *command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        return self.launch("env", f"HOME={self.folder}", *command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
     def pactl(self, *arguments):
         """Its output, or None if it failed."""

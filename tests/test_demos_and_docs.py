@@ -117,5 +117,3 @@ def test_the_papers_experiments(examples):
     }
     assert at_90_percent["ℓ1-WCLMLS"] < min(at_90_percent["ℓ1-WCLMS"], at_90_percent["CLMLS"]) - 4
     assert len(list(Path("demo-output").glob("experiment_*.png"))) == 3
-
-

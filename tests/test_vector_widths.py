@@ -13,6 +13,18 @@ from tests.support import ROOT
 @pytest.mark.parametrize("width", [width for width in target.WIDTHS if width != target.BYTES])
 def test_saved_files_continue_at_another_width(width):
     chosen = "continue and (grouped or subband or suppressed or hum or wideband)"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/test_saved_files.py", "-k", chosen]
-    result = subprocess.run(command, env=os.environ | {target.FORCING: str(width)}, cwd=ROOT, capture_output=True, text=True)
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "tests/test_saved_files.py",
+        "-k",
+        chosen,
+    ]
+    result = subprocess.run(
+        command, env=os.environ | {target.FORCING: str(width)}, cwd=ROOT, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout

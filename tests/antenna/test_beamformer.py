@@ -169,7 +169,9 @@ def test_tolerance_keeps_the_nulls_of_a_small_array():
 
 def test_a_jammer_is_remembered_between_its_pulses():
     beam, wanted = cs.Beamformer(CIRCLE, 1), cs.Emitter(kind="qpsk")
-    scene = cs.Scene(CIRCLE, 1, [wanted, cs.Emitter(120, power_db=40, stop=2000), cs.Emitter(120, power_db=40, start=50000)])
+    scene = cs.Scene(
+        CIRCLE, 1, [wanted, cs.Emitter(120, power_db=40, stop=2000), cs.Emitter(120, power_db=40, start=50000)]
+    )
     beam.process(scene.read(50000))
     pulse = scene.read(20)
     assert decibels(beam.process(pulse), cs.Beamformer(CIRCLE, 1).process(pulse)) < -12

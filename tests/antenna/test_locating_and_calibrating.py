@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import soundfile
 from scipy import io
 
 import clmls_stream as cs

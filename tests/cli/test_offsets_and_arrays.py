@@ -111,7 +111,11 @@ def test_a_loaded_beam_takes_a_new_elevation(cli):
 
 def test_a_smart_speaker_locates_its_talker_and_cancels_its_own_sound(cli):
     ring, far = cs.Array.circle(6, 0.05), FAR[: 8 * RATE]
-    write(talker=plane_wave(ring, babble(4, 3 * RATE), 70), heard=plane_wave(ring, through(far, room(1, 300)), 70), ref=far)
+    write(
+        talker=plane_wave(ring, babble(4, 3 * RATE), 70),
+        heard=plane_wave(ring, through(far, room(1, 300)), 70),
+        ref=far,
+    )
     assert located(cli, "talker.wav", "--array", "circle:6:0.05") == pytest.approx([70], abs=2)
     cli("beamform", "heard.wav", "--array", "circle:6:0.05", "--azimuth", 70, "--reference", "ref.wav", "-o", "out.wav")
     assert decibels(output()[-2 * RATE :], far) < -30

@@ -24,7 +24,9 @@ def read(name, **options):
         return recording, recording.read()
 
 
-@pytest.mark.parametrize(("suffix", "kind", "lead"), [("edf", edfio.Edf, edfio.EdfSignal), ("bdf", edfio.Bdf, edfio.BdfSignal)])
+@pytest.mark.parametrize(
+    ("suffix", "kind", "lead"), [("edf", edfio.Edf, edfio.EdfSignal), ("bdf", edfio.Bdf, edfio.BdfSignal)]
+)
 def test_edf_and_bdf_keep_their_labels_units_and_annotations(cli, suffix, kind, lead):
     samples = 5 * noise(0, 2500) + tone(50, 2500, 250, 100)
     signals = [lead(samples, 250, label="Cz", physical_dimension="uV"), lead(np.arange(10.0), 1, label="Pulse")]
@@ -57,7 +59,11 @@ def test_without_ffmpeg_it_is_named(cli, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "content", "remedy"),
-    [("lead.dat", noise(0, 500).tobytes(), "WFDB"), ("book.xlsx", b"PK\3\4" + bytes(99), "CSV"), ("iq.sigmf.gz", b"\x1f\x8b" + bytes(99), "gunzip")],
+    [
+        ("lead.dat", noise(0, 500).tobytes(), "WFDB"),
+        ("book.xlsx", b"PK\3\4" + bytes(99), "CSV"),
+        ("iq.sigmf.gz", b"\x1f\x8b" + bytes(99), "gunzip"),
+    ],
     ids=["wfdb", "xlsx", "gzip"],
 )
 def test_foreign_formats_are_named_with_a_remedy(cli, name, content, remedy):
@@ -105,7 +111,9 @@ def test_a_flac_that_does_not_know_its_length_is_not_truncated():
 def metadata(*captures, annotations=(), **fields):
     core = {"datatype": "cf32_le", "version": "1.2.0", "sample_rate": 1e6} | fields
     captures = [{"core:sample_start": 0} | capture for capture in captures or [{}]]
-    return json.dumps({"global": {f"core:{k}": v for k, v in core.items()}, "captures": captures, "annotations": annotations})
+    return json.dumps(
+        {"global": {f"core:{k}": v for k, v in core.items()}, "captures": captures, "annotations": annotations}
+    )
 
 
 def dataset(meta, data):
@@ -120,7 +128,10 @@ def constant(value, count=40):
 
 def test_an_archive_follows_its_streams_and_ignores_other_files():
     streams = [{"name": name, "hash": ""} for name in ("one", "two")]
-    files = {"._one.sigmf-meta": b"\0\5", "all.sigmf-collection": json.dumps({"collection": {"core:streams": streams}}).encode()}
+    files = {
+        "._one.sigmf-meta": b"\0\5",
+        "all.sigmf-collection": json.dumps({"collection": {"core:streams": streams}}).encode(),
+    }
     for value, name in ((2, "two"), (9, "spare"), (1, "one")):
         files |= {f"{name}.sigmf-meta": metadata().encode(), f"{name}.sigmf-data": constant(value)}
     with tarfile.open("all.sigmf", "w") as archive:

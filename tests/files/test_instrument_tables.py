@@ -37,7 +37,10 @@ WITH_A_RATE = {
     "a field": (table("Sample Rate,400 hertz\n\na,b\n", A, B), 400),
     "an interval": (table("Sample Interval,2.5e-3\na,b\nmV,mV\n", A, B), 400),
     "an increment": (table("X,a,b,Start,Increment\nSequence,Volt,Volt,-1.0e-1,2.5e-3\n", N, A, B), 400),
-    "json": (table('# {"box": {"sampling rate": 400, "column": ["nSeq", "a", "b"]}}\n', N % 16, A, B, separator="\t"), 400),
+    "json": (
+        table('# {"box": {"sampling rate": 400, "column": ["nSeq", "a", "b"]}}\n', N % 16, A, B, separator="\t"),
+        400,
+    ),
     "a counter that wraps": (table("time,packet,a,b\n", N / 400, N % 256, A, B), 400),
     "a second clock": (table("time,device clock [ns],a,b\n", N / 400, 6 * 10**17 + 2500000 * N, A, B), 400),
 }

@@ -48,7 +48,9 @@ def test_a_played_file_is_cancelled(desktop, devices, tmp_path):
     program = desktop.launch(*COMMAND, "live", "--play", tmp_path / "sound.wav", *devices, *records)
     messages = program.communicate(timeout=120)[1]
     assert program.returncode == 0, messages
-    raw, clean = (soundfile.read(tmp_path / name, always_2d=True)[0][3 * RATE : 6 * RATE, 0] for name in ("raw.wav", "clean.wav"))
+    raw, clean = (
+        soundfile.read(tmp_path / name, always_2d=True)[0][3 * RATE : 6 * RATE, 0] for name in ("raw.wav", "clean.wav")
+    )
     assert level(raw) > -40
     assert level(raw) - level(clean) > 25
 

@@ -219,7 +219,9 @@ def test_six_microphones_live_equal_their_replay(cli, tmp_path, reference):
         program = rig.launch([*LIVE, *SLACK, *beam, *records, *["--reference-channel", 7] * reference])
         rig.play(np.column_stack([sound, far]))
         stop(program)
-    replayed = cli("beamform", "raw.wav", *beam, *["--channel", "1-6", "--reference-channel", 7] * reference, "-o", "replay.wav")
+    replayed = cli(
+        "beamform", "raw.wav", *beam, *["--channel", "1-6", "--reference-channel", 7] * reference, "-o", "replay.wav"
+    )
     assert replayed.status == 0, replayed.err
     live, replay = (soundfile.read(tmp_path / name)[0] for name in ("clean.wav", "replay.wav"))
     assert live.std() > 0.01

@@ -79,7 +79,13 @@ def fake_portaudio(monkeypatch, devices, default=(-1, -1)):
             raise OSError("Invalid sample rate")
 
     listing = [
-        {"name": name, "hostapi": api, "max_input_channels": 1, "max_output_channels": 2 * ("Mic" not in name), "default_samplerate": 48000}
+        {
+            "name": name,
+            "hostapi": api,
+            "max_input_channels": 1,
+            "max_output_channels": 2 * ("Mic" not in name),
+            "default_samplerate": 48000,
+        }
         for name, api in devices
     ]
     module = SimpleNamespace(
@@ -136,7 +142,9 @@ def test_no_portaudio_says_what_to_install():
 def test_a_library_that_will_not_load_is_named(tmp_path, module, failure, message):
     for name in ("rtmixer", "sounddevice"):
         (tmp_path / f"{name}.py").write_text(f"raise {failure.__name__}" * (name == module))
-    result = subprocess.run([*COMMAND, "live"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True)
+    result = subprocess.run(
+        [*COMMAND, "live"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True
+    )
     assert result.returncode == 1
     assert message in result.stderr
 

@@ -136,10 +136,9 @@ def test_padding_has_the_shape_of_the_output_from_the_start():
 
 
 def test_reading_while_paused_does_not_hang():
-    with cs.Stream(cs.CLMLS(4), 2) as stream:
-        with stream.paused():
-            stream.write(echo(100))
-            early = len(stream.read())
+    with cs.Stream(cs.CLMLS(4), 2) as stream, stream.paused():
+        stream.write(echo(100))
+        early = len(stream.read())
     assert early + len(stream.read()) == 100
 
 
@@ -165,5 +164,7 @@ assert loaded() == before, loaded() - before
 
 @pytest.mark.parametrize("name", PROCESSORS)
 def test_nothing_compiles_once_a_stream_is_open(name):
-    result = subprocess.run([sys.executable, "-c", WATCHING_THE_COMPILER, name], cwd=ROOT, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", WATCHING_THE_COMPILER, name], cwd=ROOT, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stderr

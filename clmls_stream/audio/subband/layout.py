@@ -43,7 +43,8 @@ RUNNING = record(
 MICROPHONE = record(
     whole="untended",
     real="power error heard shrink activity common estimated whole fit size_error steady_common steady_estimated "
-    "steady_whole steady_fit steady_size_error least_misfit misfit presence patience gate talking echoing floor",
+    "steady_whole steady_fit steady_size_error least_misfit misfit presence patience gate talking echoing "
+    "typical floor",
 )
 PLACE = record(whole="offset direct aligned")  # samples of bulk delay, and from there to the direct sound
 

@@ -87,7 +87,7 @@ def _expect(t: Any, m: Any, v: Samples, steps: Samples, shared: Samples, bands: 
     m.echoing = 1.0 if m.steady_fit > 0.5 else m.echoing * (1 - t.hold_rate)
     hold = np.float32(t.hold * m.echoing * (1 - m.talking))
 
-    explained = heard = zero
+    explained = heard = backgrounds = zero
     for band in range(0, v.shape[1], FLOATS):
         e_re = load_row(v, Band.d_real, band) - load_row(v, Band.out_real, band)
         e_im = load_row(v, Band.d_imaginary, band) - load_row(v, Band.out_imaginary, band)
@@ -102,6 +102,7 @@ def _expect(t: Any, m: Any, v: Samples, steps: Samples, shared: Samples, bands: 
         expected = (own + stray + unlearnt + misfit * echo) * presence
         store_row(v, Band.expected, band, expected)
         background = _follow_background(t, v, band, size, lift)
+        backgrounds += background * load_row(shared, Common.audible, band)
         if adapt:
             _learn_leaks(t, v, band, own, stray, residual, rise)
 
@@ -111,7 +112,15 @@ def _expect(t: Any, m: Any, v: Samples, steps: Samples, shared: Samples, bands: 
         echo_part = smaller(t.gate_margin * expected + doubtful, residual)
         explained += weight * echo_part
         heard += weight * larger(echo_part, residual - steady * smaller(expected / (background + TINY), 1))
+    m.typical = float_total(backgrounds) / bands
     return float(float_total(explained) / (float_total(heard) + TINY))
+
+
+@inline
+def _move_gate(t: Any, m: Any, explained: float, guarding: bool) -> None:
+    target = min(1.0, max(0.0, (t.shut_above - explained) / (t.shut_above - t.open_below)))
+    m.gate = 0.0 if guarding else m.gate + (t.opening_rate if target > m.gate else t.shutting_rate) * (target - m.gate)
+    m.talking += (t.talking_rate if m.gate > m.talking else t.silent_rate) * (m.gate - m.talking)
 
 
 @routine
@@ -128,28 +137,23 @@ def suppress(
     adapt: bool,
 ) -> None:
     """The `out` rows hold the estimate on entry, and all that is to be taken from the primary on exit."""
-    guarding = _is_guarding(t, s, m, heard)
     is_new = s.samples < _FIRST_FRAMES * (bands - 1) // 2
     lift = t.background_rise * (3 if s.quiet else 1) + _FIRST_RISE * is_new
-    explained = _expect(t, m, v, steps, shared, bands, np.float32(lift), adapt)
-    target = min(1.0, max(0.0, (t.shut_above - explained) / (t.shut_above - t.open_below)))
-    m.gate = 0.0 if guarding else m.gate + (t.opening_rate if target > m.gate else t.shutting_rate) * (target - m.gate)
-    m.talking += (t.talking_rate if m.gate > m.talking else t.silent_rate) * (m.gate - m.talking)
-    gate, start = np.float32(m.gate), (s.samples * 2654435761 >> 13) % NOISE_OFFSETS
+    guarding = _is_guarding(t, s, m, heard)
+    _move_gate(t, m, _expect(t, m, v, steps, shared, bands, np.float32(lift), adapt), guarding)
+    gate, start, typical = np.float32(m.gate), (s.samples * 2654435761 >> 13) % NOISE_OFFSETS, np.float32(m.typical)
+    levelling = np.float32(t.levelling * m.echoing)  # so that the background does not jump as the gate opens
 
     for band in range(0, v.shape[1], FLOATS):
-        d_re, d_im = load_row(v, Band.d_real, band), load_row(v, Band.d_imaginary, band)
-        y_re, y_im = load_row(v, Band.out_real, band), load_row(v, Band.out_imaginary, band)
-        residual, before = load_row(v, Band.residual, band), load_row(v, Band.gain, band)
-        gain = within_unit(1 - t.margin * load_row(v, Band.expected, band) / (residual + TINY))
+        background, before = load_row(v, Band.background, band), load_row(v, Band.gain, band)
+        unwanted = t.margin * load_row(v, Band.expected, band) + levelling * background
+        gain = within_unit(1 - unwanted / (load_row(v, Band.residual, band) + TINY))
         gain = smaller(gain, before + (gain - before) * t.gain_recovery)
         store_row(v, Band.gain, band, gain)
         gain = larger(larger(gain * gate, t.least_gain), load_row(shared, Common.spared, band))
         gain = if_negative(t.tonal - load_row(v, Band.tonality, band), splat(v, 1), gain)
-        comfort = root((1 - gain * gain) * t.comfort * load_row(v, Band.background, band))
-        store_row(
-            v, Band.out_real, band, y_re + (1 - gain) * (d_re - y_re) + comfort * load_row(noise, 0, start + band)
-        )
-        store_row(
-            v, Band.out_imaginary, band, y_im + (1 - gain) * (d_im - y_im) + comfort * load_row(noise, 1, start + band)
-        )
+        shaped = smaller(background + t.comfort_floor * typical, t.comfort_peak * typical)
+        comfort = root((1 - gain * gain) * t.comfort * shaped)
+        for heard_row, out_row, part in ((Band.d_real, Band.out_real, 0), (Band.d_imaginary, Band.out_imaginary, 1)):
+            removed = load_row(v, heard_row, band) * (1 - gain) + load_row(v, out_row, band) * gain
+            store_row(v, out_row, band, removed + comfort * load_row(noise, part, start + band))
