@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .audio.canceller_engine import DEFAULT_TAIL
+from .audio.subband.engine import DEFAULT_TAIL
 from .core import bands
 from .core.checks import Samples
 from .core.processor import engine_of

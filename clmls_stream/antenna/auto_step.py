@@ -15,7 +15,7 @@ from .spectrum import covariance, emitters_and_noise
 from .whitened import GRADIENT, SAMPLE, WEIGHTS, as_matrix, loaded_inverse, padded_rows
 from .whitened_kernel import ALL_ROWS, BIAS, GRADIENTS, LOOK, RUNNING, STEPS, run
 
-_LONGEST_MEMORY = 1 << 17  # snapshots
+_MEMORY = 1 << 17  # snapshots, at most, but for large arrays
 _RECOVERY = 0.25  # snapshots of memory that come back with each one that passes without an alarm
 _NOISE_COST = 0.02  # the share of the SINR that learning where there is only noise may cost
 _LEAST_LOADING = 0.5  # times the noise
@@ -31,9 +31,10 @@ class AutoStep:
     def __init__(self, beam: Beam, logarithmic: bool, sparsity: Sparsity | None, dtype: np.dtype[Any]) -> None:
         self._size = size = len(beam.look)
         self._logarithmic, self._sparsity = logarithmic, sparsity
+        self._longest = max(_MEMORY, 32 * size**2)  # enough for A from groups so long that a step costs little
         self._running = np.zeros(1, RUNNING)
         self._s = s = self._running[0]
-        s["due"], s["group"], s["horizon"], s["chance"], s["redundancy"] = 1, 1, _LONGEST_MEMORY, size, 1
+        s["due"], s["group"], s["horizon"], s["chance"], s["redundancy"] = 1, 1, self._longest, size, 1
         self._covariance, self._inverse = padded_rows(size, size), padded_rows(size, size)
         self._vectors, self._quick = padded_rows(ALL_ROWS, size), padded_rows(GRADIENT + 1, size, dtype=dtype)
         self._protected = beam.look.copy()  # the steering vector whose gain the steps leave alone
@@ -107,7 +108,7 @@ class AutoStep:
         if s["alarmed"]:
             s["horizon"], s["calm"] = max(min(s["horizon"], s["memory"]) / 2, 16 * size), 0
         else:
-            s["horizon"] = min(s["horizon"] + _RECOVERY * s["added"], _LONGEST_MEMORY)
+            s["horizon"] = min(s["horizon"] + _RECOVERY * s["added"], self._longest)
         self._forget(min(1.0, s["horizon"] / s["memory"]))
         if len(recent) <= s["calm"] < 2 * len(recent) < s["memory"] and self._noise_has_risen(recent):
             self.restart(recent, len(recent))
@@ -130,7 +131,7 @@ class AutoStep:
         s, weights = self._s, self._vectors[WEIGHTS, : self._size].copy()
         known = recent.any()
         as_matrix(self._covariance)[:] = covariance(recent) * worth if known else 0
-        s["memory"], s["samples"], s["horizon"] = worth * known, len(recent) * known, _LONGEST_MEMORY
+        s["memory"], s["samples"], s["horizon"] = worth * known, len(recent) * known, self._longest
         if known:
             self._start_over()
         if keep_weights:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ..core import checks
 from ..core.checks import Samples
@@ -147,6 +146,8 @@ def _bearing(positions: Samples, twins: list[Samples], power_db: float) -> Beari
 
 
 def _emitters(array: Array, live: Samples, snapshots: Samples, wavelength: float, count: int | None) -> Survey:
+    from scipy import ndimage  # slow to import, and most commands never come here
+
     size, positions = len(live), array.positions[live]
     if len(snapshots) < 2 * size:
         raise ValueError(f"{len(snapshots)} snapshots are too few: {size} elements need at least {2 * size}")

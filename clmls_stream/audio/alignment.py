@@ -1,24 +1,27 @@
 """Find how late each reference's echo arrives, by whitened cross-correlation of the last second."""
 
+import itertools
+
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from ..core.checks import Samples
 from ..core.kernels.jit import kernel
+from ..core.kernels.lanes import at, load, power, put, real_like, scaled, store, width
 from ..core.state import State, fields, record
 
 AUDIO_RATES = (4000, 1e6)  # outside these, a bulk delay is not looked for
 LONGEST_LEAD = 0.5  # seconds by which an echo may come early and still be noticed
 LOOKAHEAD_MARGIN = 0.01  # seconds beyond an early echo's lead, so that its onset falls inside the taps
 _RATE = 5333  # Hz after decimation: enough of the speech band, at a cost that does not grow with the rate
-_WINDOW, _INTERVAL, _EDGE = 1.0, 0.125, 0.1  # seconds
+_WINDOW, _INTERVAL, _EDGE, _PAUSE = 1.0, 0.125, 0.1, 0.0101  # seconds
 _MEMORY = 0.75  # of the correlation, from one look to the next
 _SIGNIFICANT = 8.0  # a peak, over the correlation's RMS
 _HINT = 0.75  # of that
 _STEADY = 10  # intervals; one coincidence can stay in the window and the memory for fewer
 _EARLY_SHARE, _EARLY_REACH, _SAME = 0.4, 0.1, 0.0025  # a peak this high, within these seconds, is the direct sound
 _EAGER_LOOKS, _LOOKS_FOR_A_CHANNEL = 16, 12
-_RUNNING = record(whole="resting looks channel identical hinted")
+_RUNNING = record(whole="resting looks channel identical hinted unjudged")
 _REFERENCE = record(whole="candidate delay found streak", real="loudest")
 
 
@@ -26,8 +29,10 @@ _REFERENCE = record(whole="candidate delay found streak", real="loudest")
 def _decimate(frames: Samples, channel: int, factor: int, target: Samples) -> None:
     """Move `target` on, and fill its end with the sums of `factor` samples."""
     fresh = len(frames) // factor
-    for i in range(len(target) - fresh):
-        target[i] = target[i + fresh]
+    for i in range(0, len(target) - fresh - width(target) + 1, width(target)):
+        store(target, i, load(target, i + fresh))
+    for i in range((len(target) - fresh) // width(target) * width(target), len(target) - fresh):
+        put(target, i, at(target, i + fresh))
     for i in range(fresh):
         value = 0.0
         for j in range(factor):
@@ -35,22 +40,45 @@ def _decimate(frames: Samples, channel: int, factor: int, target: Samples) -> No
         target[len(target) - fresh + i] = value
 
 
-def whitened(cross: Samples) -> Samples:
-    """Cross-spectra with their phase alone. The floor keeps empty parts, which hold only leakage, from being lifted."""
-    sizes = abs(cross)
-    return np.asarray(cross * (1 / (sizes + (1e-4 * sizes.mean(axis=-1, keepdims=True) + 1e-30))))
+@kernel
+def add_whitened(cross: Samples, first: Samples, second: Samples, rate: float) -> None:
+    """Move `cross` toward the phase of first · conj(second), which is left in `second` unwhitened.
+
+    The floor keeps empty parts, which hold only leakage, from being lifted.
+    """
+    sizes = 0.0
+    for i in range(len(cross)):
+        put(second, i, at(first, i) * at(second, i).conjugate())
+        sizes += np.sqrt(power(at(second, i)))
+    floor, share = real_like(cross, 1e-4 * sizes / len(cross) + 1e-30), real_like(cross, rate)
+    for i in range(len(cross)):
+        value = at(second, i)
+        put(
+            cross,
+            i,
+            scaled(at(cross, i), real_like(cross, 1) - share) + scaled(value, share / (np.sqrt(power(value)) + floor)),
+        )
+
+
+def fast_size(least: int) -> int:
+    """The next size with no prime factor above 5. Importing SciPy's would slow every command's start."""
+    return next(size for size in itertools.count(least) if pow(30, 64, size) == 0)
 
 
 class DelayFinder:
-    """Call `hear` with every `interval` samples. It listens to one microphone, `channel`, and chooses which."""
+    """Call `hear` with every `interval` samples, and `judge` once `pause` more have come.
+
+    It listens to one microphone, `channel`, and chooses which.
+    """
 
     def __init__(self, samplerate: float, channels: int, references: int, max_delay: float, hop: int) -> None:
         self._factor = factor = max(1, round(samplerate / _RATE))
         self._rate, self._channels, unit = samplerate / factor, channels, np.lcm(factor, hop)
         self.interval = int(unit * max(1, round(_INTERVAL * samplerate / unit)))
+        self.pause = min(round(_PAUSE * samplerate), self.interval // 2)
         self._length = max(round(_WINDOW * samplerate), 2 * self.interval) // factor
         self._reach, self._lead = (int(1.02 * seconds * self._rate) + 4 for seconds in (max_delay, LONGEST_LEAD))
-        self._size = fft.next_fast_len(self._length + self._reach + self._lead, real=True)
+        self._size = fast_size(self._length + self._reach + self._lead)
         # Square edges would correlate with each other, and win once the spectrum is whitened.
         self._edge = np.sin(np.linspace(0, np.pi / 2, int(_EDGE * self._rate) + 1)[1:], dtype=np.float32) ** 2
         self._recent = np.zeros((1 + references, self._length + self._reach), np.float32)
@@ -74,6 +102,11 @@ class DelayFinder:
         """Whether the last look saw what may yet turn out to be an echo."""
         return bool(self._s["hinted"])
 
+    @property
+    def has_looked(self) -> bool:
+        """Whether there is something to `judge`."""
+        return bool(self._s["unjudged"])
+
     def delay(self, reference: int) -> int | None:
         return int(self._references["delay"][reference]) if self._references["found"][reference] else None
 
@@ -84,10 +117,10 @@ class DelayFinder:
 
     def forget(self) -> None:
         """What has been heard no longer holds."""
-        self._recent[0] = self._cross[:] = self._references["streak"] = 0
+        self._recent[0] = self._cross[:] = self._references["streak"] = self._s["unjudged"] = 0
 
-    def hear(self, frames: Samples, all_is_well: bool) -> list[int]:
-        """Take (interval, microphones + references), and return the references whose echo a look has just seen."""
+    def hear(self, frames: Samples, all_is_well: bool) -> None:
+        """Take (interval, microphones + references), and look at them if it is time."""
         recent, s = self._recent, self._s
         for row, target in enumerate(recent):
             starts = not target[-1] and not target.any()
@@ -96,21 +129,27 @@ class DelayFinder:
                 fresh = target[-(self.interval // self._factor) :][: len(self._edge)]
                 fresh *= self._edge[: len(fresh)]
         s["resting"], s["hinted"] = s["resting"] + 1, 0
-        if s["resting"] < self._period(all_is_well):
-            return []
-        elapsed, s["resting"] = int(s["resting"]), 0
-        seen = self._look(elapsed)
-        self._choose_channel(frames[:, : self._channels], bool(seen))
+        if s["resting"] >= self._period(all_is_well):
+            s["unjudged"], s["resting"] = s["resting"] * self._look(), 0
+            if not s["unjudged"]:
+                self._choose_channel(frames[:, : self._channels])
+
+    def judge(self, frames: Samples) -> list[int]:
+        """The references whose echo the last look saw. This is apart from `hear` so that no one call is slow."""
+        elapsed, self._s["unjudged"] = int(self._s["unjudged"]), 0
+        seen = self._judge_all(elapsed)
+        if not seen:
+            self._choose_channel(frames[:, : self._channels])
         return seen
 
     def _period(self, all_is_well: bool) -> int:
-        if min(self._references["streak"].tolist()) >= 6:
+        if min(self._references["streak"].tolist()) >= (2 if all_is_well else 6):
             return 32 if all_is_well else 4
         return 1 if self._s["looks"] < _EAGER_LOOKS else 2
 
-    def _choose_channel(self, microphones: Samples, seen: bool) -> None:
+    def _choose_channel(self, microphones: Samples) -> None:
         """Move on from a microphone that is dead, or that has shown no echo."""
-        if self._channels > 1 and not seen:
+        if self._channels > 1:
             powers, s = microphones.var(axis=0), self._s
             fruitless = (
                 s["looks"] % _LOOKS_FOR_A_CHANNEL == _LOOKS_FOR_A_CHANNEL - 1 and not self._references["found"].any()
@@ -121,15 +160,16 @@ class DelayFinder:
             elif not powers[self.channel] and powers.any():
                 s["channel"] = powers.argmax()
 
-    def _look(self, elapsed: int) -> list[int]:
+    def _look(self) -> bool:
+        """Add the latest window to the cross-spectra, unless it is silent."""
         recent, edge, length, known = self._recent, self._edge, self._length, self._references
         window = np.zeros((len(recent), self._size), np.float32)
         window[0, self._reach : self._reach + length], window[1:, : recent.shape[1]] = recent[0, -length:], recent[1:]
         peaks = np.maximum(window.max(axis=1), -window.min(axis=1))
         if not peaks[0] or not peaks[1:].any():
-            return []
+            return False
         self._s["looks"] += 1
-        self._s["identical"] = any(np.array_equal(recent[0, -length:], other[-length:]) for other in recent[1:])
+        self._s["identical"] = any(recent[0, -length:].tobytes() == other[-length:].tobytes() for other in recent[1:])
         window[0, self._reach :][: len(edge)] *= edge
         window[1:, : len(edge)] *= edge
         window[:, recent.shape[1] - len(edge) : recent.shape[1]] *= edge[::-1]
@@ -137,8 +177,13 @@ class DelayFinder:
         spectra = fft.rfft(window)
         # A pause in the reference says nothing about the delay, so it counts for less.
         known["loudest"] = np.maximum(0.97 * known["loudest"], peaks[1:])
-        rates = ((1 - _MEMORY) * np.minimum(1, 4 * peaks[1:] / (known["loudest"] + 1e-300))).astype(np.float32)[:, None]
-        self._cross += rates * (whitened(spectra[0] * spectra[1:].conj()) - self._cross)
+        rates = (1 - _MEMORY) * np.minimum(1, 4 * peaks[1:] / (known["loudest"] + 1e-300))
+        for cross, spectrum, rate in zip(self._cross, spectra[1:], rates, strict=True):
+            add_whitened(cross, spectra[0], spectrum, rate)
+        return True
+
+    def _judge_all(self, elapsed: int) -> list[int]:
+        known = self._references
         return [
             index
             for index, correlation in enumerate(fft.irfft(self._cross, self._size))

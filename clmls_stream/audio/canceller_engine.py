@@ -15,10 +15,10 @@ from ..core.sparsity import Sparsity, check_sparsity
 from ..core.state import State, fields, fill, nested, part, record
 from .alignment import AUDIO_RATES, LOOKAHEAD_MARGIN, DelayFinder
 from .meter import Meter
-from .subband.engine import SubbandEngine
+from .subband.engine import DEFAULT_TAIL, SubbandEngine
 from .time_engine import TimeEngine
 
-DEFAULT_TAIL, _DEFAULT_IQ_TAPS = 0.25, 64
+_DEFAULT_IQ_TAPS = 64
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
 _IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
 _NOTES = record(whole="same lead moves", real="in_vain")
@@ -83,8 +83,7 @@ class CancellerEngine(Engine):
         is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
         self._filters: SubbandEngine | TimeEngine
         if self.engine == "subband":
-            seconds = self.tail or DEFAULT_TAIL
-            self._filters = SubbandEngine(rate, channels, references, seconds, max_delay, self.protect, self.suppress)
+            self._filters = SubbandEngine(rate, channels, references, self.tail, max_delay, self.protect, self.suppress)
         else:
             reach = (
                 max_delay if is_audio and constraints is None else 0
@@ -94,11 +93,12 @@ class CancellerEngine(Engine):
             )
         self._finder = DelayFinder(rate, channels, references, max_delay, self._filters.hop) if is_audio else None
         interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
+        self._pause = self._finder.pause if self._finder else 0
         self._recent = np.zeros((interval, channels + references), self._working_type)
         held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
         self._held, self._filled = np.zeros((held, channels), self._working_type), 0
         self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
-        self.latency, self.warm_up_frames = self._filters.latency + held, interval
+        self.latency, self.warm_up_frames = self._filters.latency + held, interval + self._pause
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
 
     @property
@@ -145,7 +145,8 @@ class CancellerEngine(Engine):
         with self.lock:
             while start < count:
                 filled = self._filled
-                stop = min(count, start + len(recent) - filled)
+                judging = filled < self._pause and self._finder is not None and self._finder.has_looked
+                stop = min(count, start + (self._pause if judging else len(recent)) - filled)
                 frames = recent[filled : filled + stop - start]
                 self._meter.admit(
                     heard[start * channels : stop * channels], played[start * width : stop * width], frames
@@ -157,6 +158,8 @@ class CancellerEngine(Engine):
                 self._meter.subtract(*self._filters.process(frames, adapt), cleaned[start:stop])
                 if not self._filled:
                     self._review(adapt)
+                elif judging and self._filled == self._pause and adapt and self._finder:
+                    self._align(self._finder)
                 start = stop
         return cleaned
 
@@ -173,7 +176,10 @@ class CancellerEngine(Engine):
         if notes["moves"] != filters.moves:
             notes["moves"] = filters.moves
             finder.forget()
-        seen = finder.hear(self._recent, filters.fits)
+        finder.hear(self._recent, filters.fits)
+
+    def _align(self, finder: DelayFinder) -> None:
+        notes, filters, seen = self._notes[0], self._filters, finder.judge(self._recent)
         if self.channels > 1:
             filters.lead_with(finder.channel)
         if finder.has_hint:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples
-from ..core.kernels.jit import inline, kernel
+from ..core.kernels.jit import Direct, inline, kernel
 from ..core.kernels.lanes import at, flush_subnormals, power, restore_mode
 from ..core.levels import decibels
 from ..core.state import State, fields, record
@@ -81,16 +81,17 @@ class Meter:
     def __init__(self, samplerate: float, channels: int) -> None:
         self._totals, self._clipping = np.zeros(1, _TOTALS), np.zeros(channels, _CLIPPING)
         self._s, self._rate = self._totals[0], 1 / max(samplerate, 10) / channels
+        self._admit, self._subtract = Direct(_admit), Direct(_subtract)
 
     def state(self) -> State:
         return fields(self._totals) | fields(self._clipping)
 
     def admit(self, primary: Samples, references: Samples, frames: Samples) -> None:
         """Lay flat input out as `frames`, with NaN and infinity as zero."""
-        _admit(self._totals, self._clipping, primary, references, frames)
+        self._admit.call(self._totals, self._clipping, primary, references, frames)
 
     def subtract(self, primary: Samples, removed: Samples, cleaned: Samples) -> None:
-        _subtract(self._totals, self._rate, primary, removed, cleaned)
+        self._subtract.call(self._totals, self._rate, primary, removed, cleaned)
 
     def clear(self) -> None:
         self._totals[:] = self._clipping["clipped"] = 0

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
-from .alignment import whitened
+from .alignment import add_whitened, fast_size
 
 LONGEST_OFFSET = 60.0  # seconds, either way
 _SEARCHED = (12.0, 90.0)  # seconds from the start of each: the short search nearly always does
@@ -53,9 +53,11 @@ def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], sample
 def _match(heard: Samples, played: Samples, rate: float) -> float | None:
     if not (heard.any() and played.any()):
         return None
-    size, reach = fft.next_fast_len(len(heard) + len(played), real=True), int(1.02 * LONGEST_OFFSET * rate)
+    size, reach = fast_size(len(heard) + len(played)), int(1.02 * LONGEST_OFFSET * rate)
     early, late = min(reach, len(played) - 1), min(reach, len(heard))
-    correlation = fft.irfft(whitened(fft.rfft(heard, size) * fft.rfft(played, size).conj()), size)
+    cross = np.zeros(size // 2 + 1, np.complex64)
+    add_whitened(cross, fft.rfft(heard, size), fft.rfft(played, size), 1.0)
+    correlation = fft.irfft(cross, size)
     correlation = abs(np.concatenate([correlation[size - early :], correlation[:late]]))
     top, near = int(correlation.argmax()), int(0.5 * rate)
     # A sound that repeats also matches its other repeats, so the nearest good match wins.

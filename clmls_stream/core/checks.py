@@ -91,7 +91,8 @@ def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> 
     """A block of `channels` channels, flattened frame by frame, in the one layout that kernels take."""
     array = values if type(values) is np.ndarray else numeric(name, values)
     if array.dtype != dtype:
-        numeric(name, array, real=dtype.kind != "c")
+        if array.dtype.kind != "f":
+            numeric(name, array, real=dtype.kind != "c")
         if array.itemsize <= dtype.itemsize // 2:
             array = array.astype(dtype, order="C")
         else:

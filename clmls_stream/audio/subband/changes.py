@@ -35,6 +35,7 @@ from .layout import (
 from .timing import absorb_lag, least_offset, retake_spectra, slot_of
 
 KEEP_EVERY = 32  # frames
+_SCOUTED = 32  # taps; later ones hold too little of an echo to help find it
 _SETTLING = 40  # frames after a move for which it may still be refined, as the old echo dies away
 _WEIGHTS, _PRODUCTS = SEARCH_FRAMES, SEARCH_FRAMES + 1  # the spare rows of `recent`
 _LOUDEST_CHANGE = 30.0
@@ -67,7 +68,7 @@ def scout(b: Buffers, frame: int) -> float:
             store(ring, slot * SLOT + REAL, load_row(b.bank.spectrum, 0, band))
             store(ring, slot * SLOT + IMAGINARY, load_row(b.bank.spectrum, 1, band))
             y_re, y_im, i = load(predicted, band), load(predicted, SEARCH_BANDS + band), slot * SLOT
-            for tap in range(0, len(kept), TAP):
+            for tap in range(0, min(len(kept), _SCOUTED * TAP), TAP):
                 w_re, w_im = load(kept, tap + REAL), load(kept, tap + IMAGINARY)
                 u_re, u_im = load(ring, i + REAL), load(ring, i + IMAGINARY)
                 y_re, y_im = y_re + (w_re * u_re - w_im * u_im), y_im + (w_re * u_im + w_im * u_re)

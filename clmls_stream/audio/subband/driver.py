@@ -70,18 +70,16 @@ def _cancel(t: Any, b: Buffers, index: int, frame: int, adapt: bool) -> Any:
             share = 1.0 if b.places[r].aligned else np.float64(t.unaligned)
             rate = follow_gain(track, heard, _power(b.spectra[r], slot), 1.0, share)
             follow_band_gains(gains, v, b.spectra[r], slot, rate)
-        for which in range(2):
-            filter_frame(steps[which], taps[which], b.spectra[r], slot)
-    due = m.untended >= TEND_EVERY or m.shrink < 1
+        filter_frame(steps, taps, b.spectra[r], b.lengths, slot, frame % 2 == 1)
+    due = m.untended >= TEND_EVERY * (2 if m.fit > t.worth_keeping < m.steady_fit else 1) or m.shrink < 1
     for r in range(len(b.places)):
         track = b.tracks[index, r]
         due = due or not 0.5 * track.applied <= track.gain <= 2 * track.applied
     if due and learn:
         _shrink_estimates(steps, m.shrink)
         for r in range(len(b.places)):
-            tend(
-                t, m, b.tracks[index, r], v, steps, b.gains[index, r], b.taps[index, r], b.priors[r], b.spectra[r], slot
-            )
+            track, gains, taps = b.tracks[index, r], b.gains[index, r], b.taps[index, r]
+            tend(t, m, track, v, steps, gains, taps, b.priors[r], b.lengths, b.spectra[r], slot)
         m.untended = 0
     turn, evidence = combine(t, m, v, steps, b.common, b.pending.shape[1] // 2 + 1, heard, adapt)
     fits = m.steady_fit > t.worth_keeping and 1 - m.fit < 2 * (1 - m.steady_fit)

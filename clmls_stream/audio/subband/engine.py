@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core import bands, checks
 from ...core.checks import Samples
+from ...core.kernels.jit import Direct
 from ...core.kernels.lanes import aligned_zeros
 from ...core.kernels.target import FLOATS
 from ...core.state import State
@@ -18,10 +19,13 @@ from .suppressor import NOISE_OFFSETS
 from .timing import retake_spectra
 from .tuning import TUNING
 
+DEFAULT_TAIL = 0.25  # seconds
 _FRAME = 0.016  # seconds, at most
 _LEAD = 3  # taps kept ahead of the direct sound, which a frame smears out both ways
 _RUMBLE_BANDS = 3  # room noise below 190 Hz says nothing about echo or talkers
 _RELEARN = 0.05  # the share of the prior that comes back when the delay has changed and the path was not found again
+_WIDE_BAND, _TREBLE_TAIL = 8000, 0.064  # Hz, and the seconds that are filtered above it by default, under a suppressor
+_RUN = Direct(run)
 
 
 class SubbandEngine:
@@ -30,7 +34,7 @@ class SubbandEngine:
         samplerate: float,
         channels: int,
         references: int,
-        tail: float,
+        tail: float | None,
         max_delay: float,
         protect: tuple[float, ...],
         suppress: bool,
@@ -39,7 +43,8 @@ class SubbandEngine:
         self.hop = hop = bands.hop_for(int(_FRAME * samplerate))
         self._size = size = bands.OVERLAP * hop
         self.latency, self._suppress, count = size - 1, suppress, size // 2 + 1
-        self._length = length = _LEAD + math.ceil(tail * samplerate / hop)
+        seconds = tail or DEFAULT_TAIL
+        self._length = length = _LEAD + math.ceil(seconds * samplerate / hop)
         reach = math.ceil(1.1 * max_delay * samplerate / hop)
         self._longest_offset, width = reach * hop, bands.padded(count)
         checks.whole("tail × samplerate × channels × references", length * hop * channels * references, 1, 1 << 24)
@@ -66,6 +71,7 @@ class SubbandEngine:
             bands=floats(channels, len(Band), width),
             steps=floats(channels, 2, len(layout.Step), width),
             gains=floats(channels, references, len(Gain), width),
+            lengths=np.full(width // FLOATS, length),
             priors=np.full((references, length), 1 / length, np.float32),
             taps=floats(channels, references, 3, width // FLOATS, length * layout.TAP),
             spectra=floats(references, width // FLOATS, (length + 1) * layout.SLOT),
@@ -84,7 +90,10 @@ class SubbandEngine:
         b.microphones["gate"], b.microphones["shrink"], b.microphones["patience"] = 1, 1, tuning["first_patience"]
         b.microphones["least_misfit"] = tuning["first_misfit"]
         self._by_tap()[:, :, : layout.KEPT, :, :, 2] = tuning["prior"] / length
-        self._notches = Notches(protect, samplerate, references, tail)
+        if suppress and tail is None and samplerate > 2 * _WIDE_BAND:
+            first = 16 * math.ceil(_WIDE_BAND * size / samplerate / 16)  # the same band at every vector width
+            b.lengths[first // FLOATS :] = min(length, _LEAD + math.ceil(_TREBLE_TAIL * samplerate / hop))
+        self._notches = Notches(protect, samplerate, references, seconds)
 
     def _by_tap(self) -> Samples:
         """A view as (microphone, reference, filter, group, tap, real or imaginary or uncertainty, lane)."""
@@ -102,7 +111,9 @@ class SubbandEngine:
         """Return the primaries, late by `latency`, and what is to be taken from them."""
         shape = len(frames), len(self._buffers.pending)
         primary, removed = np.empty(shape), np.empty(shape)
-        run(self._buffers, self._notches.apply(frames), primary, removed, self._longest_offset, adapt, self._suppress)
+        _RUN.call(
+            self._buffers, self._notches.apply(frames), primary, removed, self._longest_offset, adapt, self._suppress
+        )
         return primary, removed
 
     def prepare(self) -> None:
@@ -137,7 +148,7 @@ class SubbandEngine:
         """Keep a suppressor that is still on its first guard there a little longer."""
         microphones = self._buffers.microphones
         waiting = (microphones["patience"] > 0) & (microphones["presence"] == 0)
-        microphones["patience"][waiting] = TUNING["first_patience"][0]
+        microphones["patience"][waiting] = np.maximum(microphones["patience"][waiting], TUNING["hinted_patience"])
 
     def align(self, reference: int, delay: int) -> None:
         """An echo is heard at this delay. Keep the direct sound near the start of the taps, and expect a decay."""
@@ -158,6 +169,7 @@ class SubbandEngine:
 
         taps, first, last = self._by_tap()[:, reference], max(0, -shift), min(length, length - shift)
         if shift:
+            taps *= (np.arange(length) < b.lengths[:, None])[:, :, None, None]  # those beyond have not been tended
             taps[:, :, :, first : max(first, last)] = taps[:, :, :, first + shift : max(first, last) + shift].copy()
             taps[:, :, :, :first] = taps[:, :, :, max(0, last) :] = b.predicted[:] = 0
         fresh = np.ones(length)

@@ -16,39 +16,53 @@ from ...core.kernels.target import FLOATS
 from ..path_gain import SMOOTHING
 from .layout import FAST, IMAGINARY, POWER, REAL, SLOT, SLOW, TAP, TINY, UNCERTAINTY, Band, Gain, Step, follow
 
-TEND_EVERY = 8  # frames
+TEND_EVERY = 8  # frames, and twice that while the estimate fits
+
+
+@inline
+def _begin(steps: Samples, band: int) -> Any:
+    """The step that was planned, and the sums so far."""
+    step = load_row(steps, Step.real, band), load_row(steps, Step.imaginary, band), load_row(steps, Step.shrink, band)
+    y_re, y_im = load_row(steps, Step.y_real, band), load_row(steps, Step.y_imaginary, band)
+    return step, (y_re, y_im, load_row(steps, Step.spread, band))
+
+
+@inline
+def _tap(weights: Samples, tap: int, step: Any, sums: Any, old: Any, new: Any) -> Any:
+    """Step along the tap's `old` input, and add its share of the `new` one. Each is (real, imaginary, power)."""
+    p = load(weights, tap + UNCERTAINTY)
+    w_re = load(weights, tap + REAL) + p * (step[0] * old[0] + step[1] * old[1])
+    w_im = load(weights, tap + IMAGINARY) + p * (step[1] * old[0] - step[0] * old[1])
+    p -= p * (step[2] * old[2] * p)
+    store(weights, tap + REAL, w_re)
+    store(weights, tap + IMAGINARY, w_im)
+    store(weights, tap + UNCERTAINTY, p)
+    return sums[0] + (w_re * new[0] - w_im * new[1]), sums[1] + (w_re * new[1] + w_im * new[0]), sums[2] + p * new[2]
 
 
 @routine
-def filter_frame(steps: Samples, taps: Samples, spectra: Samples, newest: int) -> None:
-    """For one filter and one reference: take the last frame's step, and add to this frame's estimate."""
-    wrap = spectra.shape[1]
-    for group in range(len(taps)):
-        band, weights, ring = group * FLOATS, taps[group], spectra[group]
-        step_re, step_im = load_row(steps, Step.real, band), load_row(steps, Step.imaginary, band)
-        shrink, spread = load_row(steps, Step.shrink, band), load_row(steps, Step.spread, band)
-        y_re, y_im = load_row(steps, Step.y_real, band), load_row(steps, Step.y_imaginary, band)
-        slot = newest * SLOT
-        for tap in range(0, len(weights), TAP):
-            older = slot + SLOT if slot + SLOT < wrap else 0  # this tap's input one frame ago
-            old_re, old_im, p = (
-                load(ring, older + REAL),
-                load(ring, older + IMAGINARY),
-                load(weights, tap + UNCERTAINTY),
-            )
-            w_re = load(weights, tap + REAL) + p * (step_re * old_re + step_im * old_im)
-            w_im = load(weights, tap + IMAGINARY) + p * (step_im * old_re - step_re * old_im)
-            p -= p * (shrink * load(ring, older + POWER) * p)
-            u_re, u_im = load(ring, slot + REAL), load(ring, slot + IMAGINARY)
-            y_re, y_im = y_re + (w_re * u_re - w_im * u_im), y_im + (w_re * u_im + w_im * u_re)
-            spread += p * load(ring, slot + POWER)
-            store(weights, tap + REAL, w_re)
-            store(weights, tap + IMAGINARY, w_im)
-            store(weights, tap + UNCERTAINTY, p)
-            slot = older
-        store_row(steps, Step.y_real, band, y_re)
-        store_row(steps, Step.y_imaginary, band, y_im)
-        store_row(steps, Step.spread, band, spread)
+def filter_frame(steps: Samples, taps: Samples, spectra: Samples, lengths: Samples, newest: int, back: bool) -> None:
+    """For one reference: take the last frame's steps, and add to this frame's estimates.
+
+    Every other frame goes `back` through the groups, and so starts with what is still in the cache.
+    """
+    wrap, groups = spectra.shape[1], len(spectra)
+    for turn in range(2 * groups):
+        group, which = groups - 1 - turn // 2 if back else turn // 2, turn % 2
+        band, weights, ring, slot = group * FLOATS, taps[which, group], spectra[group], newest * SLOT
+        step, sums = _begin(steps[which], band)
+        new = load(ring, slot + REAL), load(ring, slot + IMAGINARY), load(ring, slot + POWER)
+        tap, end = 0, lengths[group] * TAP
+        while tap < end:  # in two stretches, either side of the ring's end
+            slot = slot + SLOT if slot + SLOT < wrap else 0
+            stop, shift = min(end, tap + wrap - slot), slot - tap
+            while tap < stop:
+                slot = tap + shift
+                old = load(ring, slot + REAL), load(ring, slot + IMAGINARY), load(ring, slot + POWER)
+                sums, new, tap = _tap(weights, tap, step, sums, old, new), old, tap + TAP
+        store_row(steps[which], Step.y_real, band, sums[0])
+        store_row(steps[which], Step.y_imaginary, band, sums[1])
+        store_row(steps[which], Step.spread, band, sums[2])
 
 
 @inline
@@ -91,6 +105,7 @@ def tend(
     gains: Samples,
     taps: Samples,
     prior: Samples,
+    lengths: Samples,
     spectra: Samples,
     newest: int,
 ) -> None:
@@ -122,7 +137,7 @@ def tend(
         fast_keep, slow_keep = (1 - fast_wander) * ratio, (1 - slow_wander) * ratio
         fast_spread, slow_spread = load_row(steps[FAST], Step.spread, band), load_row(steps[SLOW], Step.spread, band)
         slot = newest * SLOT
-        for j in range(len(prior)):
+        for j in range(lengths[group]):
             tap = j * TAP
             f_re, f_im = load(fast, tap + REAL) * shrink, load(fast, tap + IMAGINARY) * shrink
             s_re, s_im = load(slow, tap + REAL) * shrink, load(slow, tap + IMAGINARY) * shrink

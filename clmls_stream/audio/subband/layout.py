@@ -62,6 +62,7 @@ class Buffers(NamedTuple):
     bands: Samples  # (microphones, rows, bands)
     steps: Samples  # (microphones, 2, rows, bands)
     gains: Samples  # (microphones, references, rows, bands)
+    lengths: Samples  # (groups of bands,): how many of the taps are in use
     priors: Samples  # (references, taps)
     taps: Samples  # (microphones, references, 3, groups of bands, taps × TAP)
     spectra: Samples  # (references, groups of bands, slots × SLOT), delayed by the offset

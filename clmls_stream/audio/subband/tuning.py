@@ -99,8 +99,9 @@ _VALUES = dict(
     background_rise=0.0037,
     background_fall=0.27,
     # Its guard while the filter is unsure, in frames for which the primary is heard.
-    first_patience=40.0,
-    found_patience=200.0,
+    first_patience=78.0,
+    hinted_patience=20.0,
+    found_patience=140.0,
     resumed_patience=80.0,
     convincing=0.73,  # fit
     loudest_echo=300.0,  # power, over the reference's

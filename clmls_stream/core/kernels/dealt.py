@@ -8,7 +8,9 @@ from typing import Any
 
 from ..checks import Samples
 from .jit import inline, routine
-from .lanes import at, conj_product, load, power, put, real_like, shift_in, splat, store, total, width
+from .lanes import at, conj_product, larger, load, power, put, real_like, shift_in, smaller, splat, store, total, width
+
+_FALL = 1 / 16  # below this share of its peak, a sum has lost something loud but not its rounding error
 
 
 @routine
@@ -58,14 +60,33 @@ def lagged_products(line: Samples, p: int, inside: Samples) -> Any:
 
 
 @inline
-def slide(sums: Any, line: Samples, p: int, size: int, inside: Samples) -> Any:
-    """Move `lagged_products` on by one sample, in O(1)."""
+def _slid(sums: Any, line: Samples, p: int, size: int) -> Any:
     r0, r1, r2, r3, peak = sums
     new, old = at(line, p), at(line, p + size)
     r0 += power(new) - power(old)
-    if r0 < real_like(line, 1 / 16) * peak:  # something loud has left, and its rounding error has not
-        return lagged_products(line, p, inside)
     r1 += at(line, p + 1).conjugate() * new - at(line, p + size + 1).conjugate() * old
     r2 += at(line, p + 2).conjugate() * new - at(line, p + size + 2).conjugate() * old
     r3 += at(line, p + 3).conjugate() * new - at(line, p + size + 3).conjugate() * old
-    return r0, r1, r2, r3, max(peak, r0)
+    return r0, r1, r2, r3, larger(peak, r0)
+
+
+@inline
+def slide(sums: Any, line: Samples, p: int, size: int, inside: Samples) -> Any:
+    """Move `lagged_products` on by one sample, in O(1)."""
+    sums = _slid(sums, line, p, size)
+    if sums[0] < real_like(line, _FALL) * sums[4]:
+        return lagged_products(line, p, inside)
+    return sums
+
+
+@inline
+def slide_four(sums: Any, line: Samples, p: int, size: int, inside: Samples) -> Any:
+    """The results of four slides that end at `p`, with one test for all of them where that will do."""
+    a = _slid(sums, line, p + 3, size)
+    b = _slid(a, line, p + 2, size)
+    c = _slid(b, line, p + 1, size)
+    d = _slid(c, line, p, size)
+    if smaller(smaller(a[0], b[0]), smaller(c[0], d[0])) < real_like(line, _FALL) * d[4]:
+        a, b = lagged_products(line, p + 3, inside), lagged_products(line, p + 2, inside)
+        c, d = lagged_products(line, p + 1, inside), lagged_products(line, p, inside)
+    return a, b, c, d

@@ -8,9 +8,9 @@ and a holds one number for each constraint.
 from typing import Any
 
 from ..checks import Samples
-from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
+from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide_four
 from .jit import inline, routine
-from .lanes import at, conj_product, load, power, product, put, real_like, splat, store, total, totals, width
+from .lanes import at, conj_product, larger, load, power, product, put, real_like, splat, store, total, totals, width
 from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, WEIGHTS, ZERO
 from .rows import add_multiple, inner
 from .step import coefficient, effect, step_factors, step_settings, step_size
@@ -45,25 +45,35 @@ def _correlate(q: Samples, size: int, line: Samples, p: int, count: int, out: Sa
 
 @inline
 def _sweep(w: Samples, x: Samples, newest: int, first: int, last: int, mask: Any, c: Any, y: Any) -> Any:
-    """Over rows first to last, apply the previous group's four steps and sum this group's four outputs."""
+    """Over rows first to last, apply the previous group's four steps and sum this group's four outputs.
+
+    Two rows share their loads. Holding the input in registers from row to row would need more than AVX2's sixteen.
+    """
     lanes = width(w)
-    c0, c1, c2, c3 = (
-        splat(w, c[0]) * mask,
-        splat(w, c[1]) * mask,
-        splat(w, c[2]) * mask,
-        splat(w, c[3]) * mask,
-    )
+    c0, c1, c2, c3 = splat(w, c[0]) * mask, splat(w, c[1]) * mask, splat(w, c[2]) * mask, splat(w, c[3]) * mask
     y0, y1, y2, y3 = y
-    i = (newest + first) * lanes
-    x0, x1, x2, x3 = load(x, i), load(x, i + lanes), load(x, i + 2 * lanes), load(x, i + 3 * lanes)
-    x4, x5, x6 = load(x, i + 4 * lanes), load(x, i + 5 * lanes), load(x, i + 6 * lanes)
-    for j in range(first, last):
-        x7 = load(x, (newest + j + 7) * lanes)
-        row = product(c3, x4, product(c2, x5, product(c1, x6, product(c0, x7, load(w, j * lanes)))))
-        y0, y1 = conj_product(row, x3, y0), conj_product(row, x2, y1)
-        y2, y3 = conj_product(row, x1, y2), conj_product(row, x0, y3)
-        store(w, j * lanes, row)
-        x0, x1, x2, x3, x4, x5, x6 = x1, x2, x3, x4, x5, x6, x7
+    j, end, x = first * lanes, last * lanes, x[newest * lanes :]
+    while j + lanes < end:
+        u = load(x, j + 7 * lanes)
+        a, b = product(c0, u, load(w, j)), product(c1, u, product(c0, load(x, j + 8 * lanes), load(w, j + lanes)))
+        u = load(x, j + 6 * lanes)
+        a, b = product(c1, u, a), product(c2, u, b)
+        u = load(x, j + 5 * lanes)
+        a, b = product(c2, u, a), product(c3, u, b)
+        u = load(x, j + 4 * lanes)
+        a = product(c3, u, a)
+        x3, x2, x1, x0 = load(x, j + 3 * lanes), load(x, j + 2 * lanes), load(x, j + lanes), load(x, j)
+        y0, y1 = conj_product(b, u, conj_product(a, x3, y0)), conj_product(b, x3, conj_product(a, x2, y1))
+        y2, y3 = conj_product(b, x2, conj_product(a, x1, y2)), conj_product(b, x1, conj_product(a, x0, y3))
+        store(w, j, a)
+        store(w, j + lanes, b)
+        j += 2 * lanes
+    if j < end:
+        a = product(c1, load(x, j + 6 * lanes), product(c0, load(x, j + 7 * lanes), load(w, j)))
+        a = product(c3, load(x, j + 4 * lanes), product(c2, load(x, j + 5 * lanes), a))
+        y0, y1 = conj_product(a, load(x, j + 3 * lanes), y0), conj_product(a, load(x, j + 2 * lanes), y1)
+        y2, y3 = conj_product(a, load(x, j + lanes), y2), conj_product(a, load(x, j), y3)
+        store(w, j, a)
     return y0, y1, y2, y3
 
 
@@ -118,10 +128,7 @@ def run_grouped(
         if i < 0:
             break
 
-        sums0 = slide(sums, line, base + i + 3, size, inside)
-        sums1 = slide(sums0, line, base + i + 2, size, inside)
-        sums2 = slide(sums1, line, base + i + 1, size, inside)
-        sums = slide(sums2, line, base + i, size, inside)
+        sums0, sums1, sums2, sums = slide_four(sums, line, base + i, size, inside)
         g00, g11, g22, g33 = sums0[0], sums1[0], sums2[0], sums[0]  # gmn = u(m)ᴴPu(n)
         g01, g12, g23, g02, g13, g03 = sums1[1], sums2[1], sums[1], sums2[2], sums[2], sums[3]
         y0, y1, y2, y3 = totals(outputs[0], outputs[1], outputs[2], outputs[3])
@@ -135,7 +142,7 @@ def run_grouped(
             g00, g11, g22, g33 = g00 - power(b0), g11 - power(b1), g22 - power(b2), g33 - power(b3)
             g01, g12, g23 = g01 - b0.conjugate() * b1, g12 - b1.conjugate() * b2, g23 - b2.conjugate() * b3
             g02, g13, g03 = g02 - b0.conjugate() * b2, g13 - b1.conjugate() * b3, g03 - b0.conjugate() * b3
-        g00, g11, g22, g33 = max(g00, zero), max(g11, zero), max(g22, zero), max(g33, zero)
+        g00, g11, g22, g33 = larger(g00, zero), larger(g11, zero), larger(g22, zero), larger(g33, zero)
         energies += (g00 + g11) + (g22 + g33)
 
         d0, d1, d2, d3 = at(e, n), at(e, n + 1), at(e, n + 2), at(e, n + 3)

@@ -8,6 +8,7 @@ import numba
 from numba.extending import register_jitable
 
 from .cache import KernelCache
+from .linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,14 +31,31 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class Direct:
+    """Call a kernel without the look at its arguments' types, which can cost more than a short block's work.
+
+    Every call must have the types of the first, layouts included: nothing checks them.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        return self.call(*arguments)
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, pipeline_class=LinkOnly, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """Like `routine`, for a small function inside a hot loop."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, pipeline_class=LinkOnly, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def shared(function: Function) -> Function:

@@ -8,6 +8,7 @@ from .lanes import (
     power,
     real_like,
     scaled,
+    smaller,
 )
 
 ALPHA_SCALE = 300.0  # the automatic alpha is this over the level
@@ -45,7 +46,7 @@ def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: 
     mu, threshold, share, held_ratio, held_level, tiny, normalize = settings
     level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
     if normalize:
-        floor = held_ratio * min(level, held_level) + real_like(w, LEVEL_SHARE) * level + tiny
+        floor = held_ratio * smaller(level, held_level) + real_like(w, LEVEL_SHARE) * level + tiny
         mu /= energy + real_like(w, TOTAL_SHARE) * whole + floor
     return level, mu, threshold + share * level
 
