@@ -1,6 +1,5 @@
 """How a canceller is scored on the real recordings. docs/measurements.md defines each measure."""
 
-import copy
 import json
 import os
 from collections.abc import Callable
@@ -42,8 +41,13 @@ def read(name: str) -> np.ndarray:
     return samples if rate == RATE else soxr.resample(samples, rate, RATE)
 
 
+def devices() -> list[str]:
+    return sorted(path.name.removesuffix("_mic.wav") for path in folder().glob("echo-devices/*_mic.wav"))
+
+
 def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
-    microphone, reference = read(f"echo/{name}_mic.wav"), read(f"echo/{name}_ref.wav")
+    stem = f"{'echo' if name in PAIRS else 'echo-devices'}/{name}"
+    microphone, reference = read(f"{stem}_mic.wav"), read(f"{stem}_ref.wav")
     length = min(len(microphone), len(reference))
     return microphone[:length], reference[:length]
 
@@ -51,6 +55,12 @@ def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
 def speech(length: int) -> np.ndarray:
     clips = [read(f"speech/{path.name}") for path in sorted(folder().glob("speech/cmu_arctic*.wav"))]
     return np.resize(np.concatenate(clips), length)
+
+
+def voice(seed: int, length: int) -> np.ndarray:
+    """Real speech, from a place that the seed chooses."""
+    samples = speech(length + 20 * RATE)[np.random.default_rng(seed).integers(20 * RATE) :][:length]
+    return 0.05 * samples / samples.std()
 
 
 def line_echo_paths() -> dict[str, np.ndarray]:
@@ -111,26 +121,3 @@ def kitchen_scene() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def kitchen(cancel: Cancel) -> float:
     talker, room, dry = kitchen_scene()
     return reduction(room, cancel(talker + room, dry) - cancel(talker, np.zeros_like(dry)))
-
-
-def mains_line(before: np.ndarray, after: np.ndarray, rate: float, mains: float = 50) -> tuple[float, float]:
-    """Over the second half, in dB: the line above the median within 5 Hz of it, and the change from 1 to 40 Hz."""
-    hertz, (old, new) = signal.welch(np.stack([before, after])[:, len(before) // 2 :], rate, nperseg=int(2 * rate))
-    away, low = abs(hertz - mains), (hertz >= 1) & (hertz <= 40)
-    line = new[away <= 0.5].max() / np.median(new[(away > 1) & (away <= 5)])
-    return float(10 * np.log10(line)), float(10 * np.log10(new[low].sum() / old[low].sum()))
-
-
-def array_gain() -> float:
-    """How much better than delay-and-sum the adapted, frozen beam separates two real loudspeakers, in dB."""
-    wanted, other = (read(f"array/line8/noise_rec_{name}.wav")[:, 1:] for name in ("one", "two"))
-    other = other * wanted.std() / other.std() * 10**0.5
-    beam = cs.WidebandBeamformer(cs.Array.line(7, 0.12), RATE, azimuth=1)
-
-    def ratio() -> float:
-        kept, rejected = (copy.copy(beam).process(x, adapt=False)[2 * beam.latency :].std() for x in (wanted, other))
-        return float(20 * np.log10(kept / rejected))
-
-    before = ratio()
-    beam.process(wanted + other)
-    return ratio() - before

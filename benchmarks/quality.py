@@ -1,19 +1,18 @@
-"""Score the cancellers on real recordings, beside SpeexDSP and WebRTC AEC3: python -m benchmarks.quality"""
+"""Score the canceller on real recordings, beside SpeexDSP and WebRTC AEC3: python -m benchmarks.quality"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-import clmls_stream as cs
+from . import changes, measures, peers
+from .tables import Row, table
 
-from . import measures, peers
-from .tables import header, row
+Entries = dict[str, measures.Cancel]
+OURS = {"Linear": measures.ours(), "Suppressed": measures.ours(suppress=True)}
 
 
-def contestants() -> dict[str, measures.Cancel]:
-    entries = {
-        "Linear": measures.ours(),
-        "Suppressed": measures.ours(suppress=True),
-        "Time engine": measures.ours(engine="time"),
-    }
+def contestants() -> Entries:
+    entries = dict(OURS)
     for name, peer in (("SpeexDSP", peers.speex), ("AEC3", peers.aec3)):
         try:
             peer(np.zeros(160), np.zeros(160))
@@ -34,30 +33,64 @@ def line_echo(engine: str) -> float:
     return float(min(scores))
 
 
+def far_ends() -> list[str]:
+    return [name for name in measures.PAIRS if name.startswith("far")] + measures.devices()
+
+
+def recorded(entries: Entries) -> Iterator[Row]:
+    reductions, rises = {}, []
+    for name in measures.PAIRS + measures.devices():
+        microphone, reference = measures.pair(name)
+        outputs = [cancel(microphone, reference) for cancel in entries.values()]
+        reductions[name] = [measures.reduction(microphone, output) for output in outputs]
+        rises.append([measures.rise(microphone, output) for output in outputs])
+        yield f"`{name}`", *reductions[name]
+    yield f"**mean of the {len(far_ends())} with echo alone**", *np.mean([reductions[n] for n in far_ends()], axis=0)
+    yield "worst rise", *np.max(rises, axis=0)
+    sdrs = [[measures.talker_sdr(cancel, *measures.pair(name)) for cancel in entries.values()] for name in far_ends()]
+    yield "mean talker SDR on those", *np.mean(sdrs, axis=0)
+    yield "kitchen", *map(measures.kitchen, entries.values())
+
+
+def changing(entries: Entries) -> Iterator[Row]:
+    seeds = [changes.calls(measures.voice, seed) for seed in range(5)]
+    for name in seeds[0]:
+        scores = [[changes.score(cancel, calls[name]) for calls in seeds] for cancel in entries.values()]
+        yield name, *(f"{np.median(one):.1f} / {min(one):.1f}" for one in scores)
+
+
+def line_echoes() -> Iterator[Row]:
+    for engine in ("subband", "time"):
+        yield f"G.168 line echo, worst path, {engine} engine", line_echo(engine)
+
+
+def opinions(entries: Entries) -> Iterator[Row]:
+    model = peers.module("speechmos.aecmos").run
+
+    def mean_scores(names: list[str], kind: str, cancel: measures.Cancel) -> np.ndarray:
+        scores = []
+        for microphone, reference in map(measures.pair, names):
+            part = slice(len(microphone) // 2, None) if kind == "st" else slice(20 * measures.RATE - 1)
+            sounds = {"lpb": reference, "mic": microphone, "enh": cancel(microphone, reference)}
+            result = model({key: x[part].clip(-1, 1).astype("f4") for key, x in sounds.items()}, measures.RATE, kind)
+            scores.append((result["echo_mos"], result["deg_mos"]))
+        return np.mean(scores, axis=0)
+
+    both = [name for name in measures.PAIRS if name.startswith("both")]
+    alone, together = ([mean_scores(*case, c) for c in entries.values()] for case in ((far_ends(), "st"), (both, "dt")))
+    for label, scores, index in (("echo alone", alone, 0), ("double talk: echo", together, 0), ("talker", together, 1)):
+        yield label, *(f"{score[index]:.2f}" for score in scores)
+
+
 def main() -> None:
     entries = contestants()
-    header("Pair", *entries)
-    rises = dict.fromkeys(entries, -np.inf)
-    for name in measures.PAIRS:
-        (microphone, reference), cells = measures.pair(name), []
-        for label, cancel in entries.items():
-            output = cancel(microphone, reference)
-            rises[label] = max(rises[label], measures.rise(microphone, output))
-            sdr = f" / {measures.talker_sdr(cancel, microphone, reference):.1f}" if name.startswith("far") else ""
-            cells.append(f"{round(measures.reduction(microphone, output), 1) + 0:.1f}{sdr}")
-        row(f"`{name}`", *cells)
-    row("kitchen", *map(measures.kitchen, entries.values()))
-    row("worst rise", *rises.values())
-
-    header("Case", "dB")
-    for engine in ("subband", "time"):
-        row(f"G.168 line echo, worst path, {engine} engine", line_echo(engine))
-    ecg = np.loadtxt(measures.folder() / "biomed/ecg50hz.dat")
-    line, change = measures.mains_line(ecg, cs.HumCanceller(1000).process(ecg), 1000)
-    row("ECG: mains line over its surroundings, before", measures.mains_line(ecg, ecg, 1000)[0])
-    row("ECG: the same, after", line)
-    row("ECG: change from 1 to 40 Hz", f"{change:.3f}")
-    row("Microphone line: gain over delay-and-sum", measures.array_gain())
+    table(["Recording", *entries], recorded(entries))
+    table(["Case", *entries], changing(entries))
+    table(["Case", "dB"], line_echoes())
+    try:
+        table(["AECMOS", *entries], list(opinions(entries)))
+    except peers.MissingPeer as missing:
+        print(f"The listening scores are left out: they need {missing}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,10 @@
 import os
 import platform
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+Row = tuple[object, ...]
 
 
 def header(*titles: str) -> None:
@@ -14,8 +17,17 @@ def header(*titles: str) -> None:
 
 def row(*cells: object) -> None:
     print(
-        "| " + " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+        "| "
+        + " | ".join(f"{round(cell, 1) + 0:.1f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        + " |",
+        flush=True,
     )
+
+
+def table(titles: Sequence[str], rows: Iterable[Row]) -> None:
+    header(*titles)
+    for cells in rows:
+        row(*cells)
 
 
 def hardware() -> str:
