@@ -107,7 +107,7 @@ def simulated_rooms() -> Iterator[Row]:
             walls = rooms.Material(rooms.inverse_sabine(reverberation, size)[0])
             room, talker = rooms.ShoeBox(size, fs=RATE, materials=walls, max_order=25), voice(seed, count)
             room.add_microphone_array((ring.positions + centre).T)
-            for sound, turn in ((talker, 2.0 * seed), (rival * voice(seed + 50, count), 2.0 * seed + 2)):
+            for sound, turn in ((talker, 2.0 * seed), (rival * voice(seed + 50, count, True), 2.0 * seed + 2)):
                 room.add_source(centre + 1.5 * np.array([np.cos(turn), np.sin(turn), 0]), sound)
             room.simulate()
             heard = room.mic_array.signals.T[:count]

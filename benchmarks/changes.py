@@ -10,7 +10,7 @@ from tests.support import decibels, noise, room, through
 
 from .measures import RATE, Cancel
 
-Voice = Callable[[int, int], np.ndarray]  # (seed, samples) → speech with an RMS of about 0.05
+Voice = Callable[[int, int, bool], np.ndarray]  # (seed, samples, the other speaker) → speech with an RMS of about 0.05
 COUNT = 14 * RATE
 TIME = np.arange(COUNT) / RATE
 
@@ -36,7 +36,7 @@ def _ringing(sound: np.ndarray) -> np.ndarray:
 
 
 def calls(voice: Voice, seed: int) -> dict[str, Call]:
-    far, near = voice(seed, COUNT), voice(seed + 50, COUNT)
+    far, near = voice(seed, COUNT, False), voice(seed + 50, COUNT, True)
     reply, replies, echo = far * (TIME > 1), far * (TIME % 5 < 2.5), _echo(seed, far)
     return {
         "first second of echo": Call(reply, _echo(seed, reply), 1.1, 2.1),
@@ -62,4 +62,5 @@ def score(cancel: Cancel, call: Call) -> float:
     output, part = cancel(heard, call.played[:stop]), slice(round(call.start * RATE), round(call.stop * RATE) - 400)
     if call.talker is None:
         return decibels(heard[part], output[part])
-    return decibels(call.talker[part], output[part] - call.talker[part])
+    alone = cancel(call.talker[:stop], np.zeros(stop))[part]
+    return decibels(alone, output[part] - alone)

@@ -117,3 +117,8 @@ def test_the_papers_experiments(examples):
     }
     assert at_90_percent["ℓ1-WCLMLS"] < min(at_90_percent["ℓ1-WCLMS"], at_90_percent["CLMLS"]) - 4
     assert len(list(Path("demo-output").glob("experiment_*.png"))) == 3
+
+
+def test_the_voice_agent_stops_for_the_user_and_not_for_itself():
+    (stop,) = re.findall(r"([\d.]+) s  somebody talks", demo("voice_agent.py"))
+    assert 8 < float(stop) < 8.3

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks.hum import cases
 from tests.support import amplitude_at, babble, decibels, noise, tone
 
 
@@ -48,3 +49,31 @@ def test_a_stated_mains_frequency_is_kept_to():
     np.testing.assert_array_equal(cs.HumCanceller(1000, 50).process(x), x)
     with pytest.raises(ValueError, match="samplerate must be above"):
         cs.HumCanceller(100)
+
+
+@pytest.mark.parametrize(
+    ("case", "floor"),
+    [("an electrode pops every 11 s", 30), ("swells and fades by half every 3 s", 20), ("on for 7 s, off for 7 s", 12)],
+)
+def test_it_follows_what_changes_and_rides_out_what_is_not_hum(case, floor):
+    truth, hum = cases(20)[case]
+    assert decibels(hum, (cs.HumCanceller(250).process(truth + hum) - truth)[1250:]) > floor
+
+
+@pytest.mark.parametrize(("rate", "nominal"), [(100, 60), (128, 50), (250, 60), (500, 16.7), (8000, 400)])
+def test_aliased_harmonics_and_any_nominal_frequency(rate, nominal):
+    hum = sum(tone(order * nominal * 1.0004, 30 * rate, rate, 1 / order) for order in (1, 2, 3))
+    rest = noise(0, 30 * rate) / 30
+    assert decibels((cs.HumCanceller(rate, nominal).process(hum + rest) - rest)[10 * rate :], hum) < -25
+
+
+def test_a_muted_input_stays_silent():
+    x = (mains(50, 1000) + noise(0, 10000) / 1000) * (np.arange(10000) < 6003)
+    assert not cs.HumCanceller(1000).process(x)[6004:].any()
+
+
+def test_a_bass_line_on_49_hz_is_left_alone():
+    time = np.arange(12000) / 8000
+    notes = [sum(np.sin(2 * np.pi * k * f * time) / k for k in range(1, 6)) * np.exp(-time) for f in (49, 73.4, 98, 61.7)]
+    music = np.tile(np.concatenate(notes), 3) + noise(0, 144000) / 100
+    assert decibels(cs.HumCanceller(8000).process(music) - music, music) < -40

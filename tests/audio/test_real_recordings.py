@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import clmls_stream as cs
 from benchmarks import measures
+from benchmarks.hum import line_height
 from tests.support import decibels, noise, recordings, through
 
 SPEEX = dict(zip(measures.PAIRS, [4.8, 11.5, 1.0, 2.5, 5.3, 2.4, 3.0, 0.1, 0.0], strict=True))
@@ -46,7 +48,7 @@ def test_echo_goes_and_the_talker_stays(name, suppress, reduction, sdr):
 
 
 def test_a_talker_who_never_stops_under_kitchen_noise():
-    assert measures.kitchen(measures.ours()) >= 24
+    assert measures.kitchen(measures.ours()) >= 33
 
 
 @pytest.mark.parametrize("gain", [1e-3, 1e3])
@@ -71,7 +73,9 @@ def test_line_echo_falls_by_30_db_within_two_seconds(engine):
 
 def test_mains_leaves_a_real_ecg():
     ecg, hum = np.loadtxt(recordings() / "biomed/ecg50hz.dat"), cs.HumCanceller(1000)
-    line, change = measures.mains_line(ecg, hum.process(ecg), 1000)
-    assert line < 6
-    assert abs(change) < 0.2
+    cleaned = hum.process(ecg)
+    assert max(line_height(cleaned, 1000, line) for line in (50, 350, 450)) < 6
+    hertz, (before, after) = signal.welch(np.stack([ecg, cleaned])[:, 5000:], 1000, nperseg=2000)
+    heart = (hertz >= 1) & (hertz <= 40)
+    assert after[heart].sum() == pytest.approx(before[heart].sum(), rel=0.02)
     assert hum.stats.frequency == pytest.approx(49.95, abs=0.02)
