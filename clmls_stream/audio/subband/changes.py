@@ -222,7 +222,9 @@ def _bring_back(b: Buffers, microphone: int, gain: float) -> None:
 @inline
 def _is_lost(t: Any, s: Any, m: Any, gain: float) -> bool:
     could_be_echo = s.reference_peak * gain * _LOUDEST_CHANGE > m.heard
-    return bool(could_be_echo and (s.settling or abs(m.size_error) > t.suspicious or m.fit < 0.2))
+    # As a word dies away the fit falters with nothing amiss, but then the error is small beside the echo of late.
+    falters = (abs(m.size_error) > t.suspicious or m.fit < 0.2) and m.error > t.least_loss * m.heard
+    return bool(could_be_echo and (s.settling or falters))
 
 
 @routine

@@ -58,6 +58,7 @@ _VALUES = dict(
     steady_rate=0.04,
     worth_keeping=0.8,  # fit
     suspicious=0.23,  # error in the estimate's size
+    least_loss=0.003,  # error power, over the primary's
     likeness=0.5,  # the share of the primary that the kept path must explain, elsewhere or at another volume
     improvement=0.41,  # the most that may then be left, over what is left now
     # The suppressor's expectation of residual echo.
