@@ -53,13 +53,17 @@ def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def speech(length: int, speaker: str = "") -> np.ndarray:
-    clips = [read(f"speech/{path.name}") for path in sorted(folder().glob("speech/cmu_arctic*.wav")) if speaker in path.name]
+    clips = [
+        read(f"speech/{path.name}") for path in sorted(folder().glob("speech/cmu_arctic*.wav")) if speaker in path.name
+    ]
     return np.resize(np.concatenate(clips), length)
 
 
 def voice(seed: int, length: int, rival: bool = False) -> np.ndarray:
     """Real speech by one of two speakers, from a place that the seed chooses."""
-    samples = speech(length + 20 * RATE, "axb" if rival else "aew")[np.random.default_rng(seed).integers(20 * RATE) :][:length]
+    samples = speech(length + 20 * RATE, "axb" if rival else "aew")[np.random.default_rng(seed).integers(20 * RATE) :][
+        :length
+    ]
     return 0.05 * samples / samples.std()
 
 

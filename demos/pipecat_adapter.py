@@ -1,8 +1,8 @@
 """Echo cancellation for a pipecat agent (pip install pipecat-ai).
 
-    echo = EchoFilter()
-    transport = LocalAudioTransport(LocalAudioTransportParams(audio_in_filter=echo, ...))
-    pipeline = Pipeline([transport.input(), stt, llm, tts, PlaybackTap(echo), transport.output()])
+echo = EchoFilter()
+transport = LocalAudioTransport(LocalAudioTransportParams(audio_in_filter=echo, ...))
+pipeline = Pipeline([transport.input(), stt, llm, tts, PlaybackTap(echo), transport.output()])
 """
 
 from pipecat.audio.filters.base_audio_filter import BaseAudioFilter

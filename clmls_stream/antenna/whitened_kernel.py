@@ -14,14 +14,12 @@ from ..core.kernels.jit import inline, kernel, routine
 from ..core.kernels.lanes import (
     at,
     conj_product,
-    flush_subnormals,
     load,
     load_row,
     power,
     product,
     put,
     real_like,
-    restore_mode,
     scaled,
     splat,
     store,
@@ -30,6 +28,7 @@ from ..core.kernels.lanes import (
 )
 from ..core.kernels.rows import inner
 from ..core.kernels.step import ALPHA_SCALE, logarithmic_factor
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.state import record
 from .whitened import GRADIENT, ROWS, SAMPLE, STEP, WEIGHTS, whitened_step
 

@@ -7,9 +7,10 @@ import numpy as np
 from ..core.bands import OVERLAP, Bank, analyse, feed, synthesise
 from ..core.checks import Samples
 from ..core.kernels.jit import kernel, routine
-from ..core.kernels.lanes import flush_subnormals, load_row, power, restore_mode, splat, store_row
+from ..core.kernels.lanes import load_row, power, splat, store_row
 from ..core.kernels.rows import inner
 from ..core.kernels.step import ALPHA_SCALE, logarithmic_factor
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.kernels.target import FLOATS
 from ..core.state import record
 from .whitened import GRADIENT, SAMPLE, WEIGHTS, whitened_step

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples
 from ..core.kernels.jit import Direct, inline, kernel
-from ..core.kernels.lanes import at, flush_subnormals, power, restore_mode
+from ..core.kernels.lanes import at, power
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.levels import decibels
 from ..core.state import State, fields, record
 

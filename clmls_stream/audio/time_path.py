@@ -13,7 +13,8 @@ from ..core.checks import Samples
 from ..core.constraints import Constraints
 from ..core.engine import FilterEngine
 from ..core.kernels.jit import kernel
-from ..core.kernels.lanes import flush_subnormals, power, restore_mode
+from ..core.kernels.lanes import power
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.sparsity import Sparsity
 from ..core.state import State, fields, nested, record
 from . import path_gain

@@ -65,7 +65,6 @@ class FilterEngine(Engine):
         s["head"] = len(self._line) - MARGIN - size
         limits = np.finfo(self.dtype)
         s["tiny"], s["huge"] = float(limits.tiny) * 1e3, float(limits.max) * 1e-7
-        self.largest_value = float(s["huge"]) ** 0.5  # an input that reaches this is read as zero
         self._vectors = aligned_zeros((layout.BASIS, self._padded), self.dtype)
         self.alpha: float | Literal["auto"] | None = None
         self.sparsity: Sparsity | None = None

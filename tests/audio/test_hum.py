@@ -74,6 +74,8 @@ def test_a_muted_input_stays_silent():
 
 def test_a_bass_line_on_49_hz_is_left_alone():
     time = np.arange(12000) / 8000
-    notes = [sum(np.sin(2 * np.pi * k * f * time) / k for k in range(1, 6)) * np.exp(-time) for f in (49, 73.4, 98, 61.7)]
+    notes = [
+        sum(np.sin(2 * np.pi * k * f * time) / k for k in range(1, 6)) * np.exp(-time) for f in (49, 73.4, 98, 61.7)
+    ]
     music = np.tile(np.concatenate(notes), 3) + noise(0, 144000) / 100
     assert decibels(cs.HumCanceller(8000).process(music) - music, music) < -40

@@ -1,3 +1,4 @@
+import platform
 import threading
 
 import numpy as np
@@ -86,6 +87,7 @@ def test_two_threads_are_inside_the_kernel_at_once():
     assert overlapped
 
 
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="only x86 is slow on subnormals")
 def test_subnormals_are_flushed_inside_a_kernel_and_only_there():
     f = cs.CLMLS(8, dtype="float32")
     f.weights = np.full(8, 1e-20)

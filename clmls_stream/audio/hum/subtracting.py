@@ -7,7 +7,8 @@ from typing import Any
 
 from ...core.checks import Samples
 from ...core.kernels.jit import inline, kernel
-from ...core.kernels.lanes import float_total, flush_subnormals, load_row, restore_mode, splat, store_row, width
+from ...core.kernels.lanes import float_total, load_row, splat, store_row, width
+from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from .following import follow, set_waves
 from .layout import Buffers, Line, Wave
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.checks import Samples
 from ...core.kernels.jit import kernel
-from ...core.kernels.lanes import flush_subnormals, restore_mode
+from ...core.kernels.subnormals import flush_subnormals, restore_mode
 
 
 @kernel

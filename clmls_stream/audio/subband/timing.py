@@ -7,7 +7,8 @@ import numpy as np
 from ...core.bands import OVERLAP, analyse
 from ...core.checks import Samples
 from ...core.kernels.jit import inline, kernel, routine
-from ...core.kernels.lanes import float_total, flush_subnormals, load_row, restore_mode, splat, store_row
+from ...core.kernels.lanes import float_total, load_row, splat, store_row
+from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from ...core.kernels.target import FLOATS
 from .layout import IMAGINARY, POWER, REAL, SLOT, TAP, Buffers, Common
 

@@ -9,26 +9,12 @@ from .folded import run_folded
 from .general import run_general
 from .grouped import run_grouped
 from .jit import kernel, routine
-from .lanes import (
-    at,
-    float_largest,
-    float_total,
-    flush_subnormals,
-    larger,
-    load,
-    power,
-    put,
-    real_like,
-    restore_mode,
-    reverse,
-    splat,
-    store,
-    width,
-)
+from .lanes import at, float_largest, float_total, larger, load, power, put, real_like, reverse, splat, store, width
 from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, DIRECTION, GROUP, ORIGIN, SUBGRADIENT, WEIGHTS, ZERO
 from .rows import add_multiple, inner
 from .sparse import run_sparse
 from .step import HELD_RATE
+from .subnormals import flush_subnormals, restore_mode
 
 MARGIN = 96  # unused elements at each end of the delay line, for vectors that overrun
 _PIECE = 1024  # input values copied at a time, so that they stay in the first-level cache
