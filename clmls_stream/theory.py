@@ -8,7 +8,6 @@ are complex; `complex_data` overrides that. Results are powers, not decibels.
 measurement noise alone: the part of the system that the constraints exclude is then added for you.
 
 >>> from clmls_stream import Constraints
-from .core.subspace import Subspace
 >>> state = steady_state(np.eye(10), Constraints.linear_phase(10), mu=0.05, alpha=1, noise_variance=0.01)
 >>> round(10 * math.log10(state.msd), 1)
 -42.4
