@@ -80,8 +80,8 @@ class VirtualMicrophone:
 
     def _load(self, name: str) -> None:
         owner, before = f"{_OWNER}={os.getpid()}", self._server.server_info().default_sink_name
-        sink = f"sink_name={self._sink} rate={SAMPLERATE} channels=1 format=float32le"
-        source = f"source_name={self.source} master={self._sink}.monitor"
+        sink = f"sink_name={self._sink} rate={SAMPLERATE} channels=1 channel_map=mono format=float32le"
+        source = f"source_name={self.source} master={self._sink}.monitor channels=1 channel_map=mono"
         sink += f" sink_properties=\"device.description='{name} (internal)' {owner}\""
         try:
             self._load_module("module-null-sink", f"{sink} norewinds=1")  # or PulseAudio sleeps for its first 2 s

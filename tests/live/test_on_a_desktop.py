@@ -34,6 +34,11 @@ def offer(desktop, *options):
     return program
 
 
+def is_recorded(desktop, source):
+    sources, streams = (desktop.pactl("list", "short", kind).splitlines() for kind in ("sources", "source-outputs"))
+    return any(row.split()[:2] == [stream.split()[1], source] for row in sources for stream in streams)
+
+
 def echo_removed(desktop, suffix=""):
     direct, cleaned = desktop.record("mic" + suffix), desktop.record(NAME)
     desktop.play(noise(0, (7 * RATE, 2)) / 20, "speakers" + suffix)
@@ -63,7 +68,7 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     desktop.play(babble(1, 3 * RATE, RATE), "air").wait(20)
     time.sleep(0.5)
     spoken, passed = (np.sum(finish()[int(1.3 * RATE) :] ** 2) for finish in (direct, cleaned))
-    assert 10 * np.log10(passed / spoken) == pytest.approx(0, abs=3)
+    assert 10 * np.log10(passed / spoken) == pytest.approx(0, abs=2)
     program.send_signal(signal.SIGINT)
     assert json.loads(program.communicate(timeout=20)[0])["frames"] > 8 * RATE
     assert NAME not in desktop.pactl("list", "short", "modules") + desktop.pactl("list", "short", "sources")
@@ -72,7 +77,7 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
 def test_it_follows_the_defaults_and_never_feeds_on_itself(desktop):
     offer(desktop)
     desktop.add_room("2")
-    time.sleep(0.5)
+    wait_for(lambda: is_recorded(desktop, "mic2"), "the new microphone to be taken up", 10)
     desktop.pactl("set-default-source", NAME)
     time.sleep(1.5)
     assert echo_removed(desktop, "2") > 25
