@@ -34,11 +34,6 @@ def offer(desktop, *options):
     return program
 
 
-def is_recorded(desktop, source):
-    sources, streams = (desktop.pactl("list", "short", kind).splitlines() for kind in ("sources", "source-outputs"))
-    return any(row.split()[:2] == [stream.split()[1], source] for row in sources for stream in streams)
-
-
 def echo_removed(desktop, suffix=""):
     direct, cleaned = desktop.record("mic" + suffix), desktop.record(NAME)
     desktop.play(noise(0, (7 * RATE, 2)) / 20, "speakers" + suffix)
@@ -77,7 +72,7 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
 def test_it_follows_the_defaults_and_never_feeds_on_itself(desktop):
     offer(desktop)
     desktop.add_room("2")
-    wait_for(lambda: is_recorded(desktop, "mic2"), "the new microphone to be taken up", 10)
+    time.sleep(2)  # it polls, and must have seen this default before the next
     desktop.pactl("set-default-source", NAME)
     time.sleep(1.5)
     assert echo_removed(desktop, "2") > 25
