@@ -189,7 +189,7 @@ class AutoStep:
         moved = weights - inverse @ (gradient + (loading - s["loading"]) * weights)
         self._set(moved / np.vdot(beam.look, moved))
 
-        s["level"] = np.vdot(weights, mean @ weights).real
+        s["level"] = max(0.0, np.vdot(weights, mean @ weights).real)  # with no noise, rounding can make it negative
         freedom = np.vdot(matrix, inverse).real
         self._vectors[BIAS, :size] = inverse @ weights * (loading / s["memory"])
         if s["alarmed"]:

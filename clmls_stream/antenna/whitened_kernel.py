@@ -96,7 +96,7 @@ def run(
     while n < len(output) and not s.alarmed and s.calm < s.due:
         threshold, surprise = real_like(w, s.level / ALPHA_SCALE * logarithmic), real_like(w, _SURPRISE * s.level)
         filled, energy, signs, size = s.filled, s.energy, s.signs, real_like(w, 0)
-        while n < len(output) and filled < s.group and size <= surprise:
+        while n < len(output) and filled < s.group and not size > surprise:
             sums = splat(w, 0)
             for i in range(0, len(w), lanes):
                 sums += conj_product(load(w, i), load_row(snapshots, n, i), splat(w, 0))

@@ -203,3 +203,13 @@ def test_taps_null_jammers_that_fill_a_wide_band():
     x = cs.Scene(line, 1, emitters, bandwidth=0.1).read(30000)
     narrow, wide = (decibels(cs.Beamformer(line, 1, taps=taps).process(x)[15000:]) for taps in (1, 5))
     assert wide < min(4, narrow - 10)
+
+
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+@pytest.mark.parametrize(
+    "options", [{}, {"tolerance": 3}, {"taps": 3}, {"sparsity": cs.L1(2)}, {"azimuth": None}], ids=str
+)
+@pytest.mark.parametrize("row", [[1, 2, 3, 4], [1, 1, 1, 1], [1, -1, 1j, 0]], ids=str)
+def test_input_without_any_noise_comes_to_an_end_and_no_louder(dtype, options, row):
+    beam = cs.Beamformer(cs.Array.line(4, 0.15), 0.3, **{"azimuth": -35} | options, dtype=dtype)
+    assert abs(beam.process(np.tile(np.array(row, complex), (3000, 1)))[100:]).max() < 5
