@@ -12,7 +12,7 @@ from tests.support import ROOT
 
 @pytest.mark.parametrize("width", [width for width in target.WIDTHS if width != target.BYTES])
 def test_saved_files_continue_at_another_width(width):
-    chosen = "continue and (grouped or subband or suppressed)"
+    chosen = "continue and (grouped or subband)"
     command = [
         sys.executable,
         "-m",

@@ -1,4 +1,4 @@
-"""These servers lose a buffer now and then, so levels are judged by their median over short stretches."""
+"""These servers lose a buffer now and then, so levels are judged by a quantile over short stretches."""
 
 import json
 import signal
@@ -23,9 +23,9 @@ def desktop(request):
         yield rig
 
 
-def level(samples):
+def level(samples, quantile=0.5):
     stretches = samples[: len(samples) // 9600 * 9600].reshape(-1, 9600)
-    return float(np.median(10 * np.log10(stretches.var(axis=1) + 1e-20)))
+    return float(np.quantile(10 * np.log10(stretches.var(axis=1) + 1e-20), quantile))
 
 
 def offer(desktop, *options):
@@ -62,8 +62,8 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     time.sleep(1.5)
     desktop.play(babble(1, 3 * RATE, RATE), "air").wait(20)
     time.sleep(0.5)
-    spoken, passed = (np.sum(finish()[int(1.3 * RATE) :] ** 2) for finish in (direct, cleaned))
-    assert 10 * np.log10(passed / spoken) == pytest.approx(0, abs=2)
+    spoken, passed = (level(finish()[int(1.3 * RATE) :], 0.85) for finish in (direct, cleaned))  # the loud syllables
+    assert passed == pytest.approx(spoken, abs=2)
     program.send_signal(signal.SIGINT)
     assert json.loads(program.communicate(timeout=20)[0])["frames"] > 8 * RATE
     assert NAME not in desktop.pactl("list", "short", "modules") + desktop.pactl("list", "short", "sources")
