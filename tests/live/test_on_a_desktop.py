@@ -60,9 +60,9 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     assert echo_removed(desktop) > 25
     direct, cleaned = desktop.record("mic"), desktop.record(NAME)
     time.sleep(1.5)
-    desktop.play(babble(1, 3 * RATE, RATE), "air").wait(20)
+    desktop.play(noise(1, 3 * RATE) / 20 * (np.arange(3 * RATE) % 4800 < 3000), "air").wait(20)
     time.sleep(0.5)
-    spoken, passed = (level(finish()[int(1.3 * RATE) :], 0.85) for finish in (direct, cleaned))  # the loud syllables
+    spoken, passed = (level(finish()[int(1.3 * RATE) :], 0.7) for finish in (direct, cleaned))
     assert passed == pytest.approx(spoken, abs=2)
     program.send_signal(signal.SIGINT)
     assert json.loads(program.communicate(timeout=20)[0])["frames"] > 8 * RATE
