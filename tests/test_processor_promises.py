@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from clmls_stream.core.processor import engine_of
 from tests.processors import PROCESSORS
 from tests.support import cuts, decibels
 
@@ -60,6 +61,25 @@ def test_a_copy_continues_as_the_original(case, duplicate, tmp_path):
     assert twin.stats.samples == COUNT
     twin.reset()
     np.testing.assert_array_equal(run(twin, frames[:5003]), start)
+
+
+def test_a_subclass_with_its_own_constructor_resets_and_copies(case):
+    make, frames, run = case
+    model = make()
+
+    class Labelled(type(model)):
+        def __init__(self, label):
+            super().__init__(**engine_of(model).settings())
+            self.label = label
+
+    processor = Labelled(["left"])
+    first = run(processor, frames[:3000])
+    twin = copy.deepcopy(processor)
+    assert (type(twin), twin.label) == (Labelled, ["left"])
+    np.testing.assert_allclose(run(twin, frames[3000:]), run(processor, frames[3000:]), rtol=0, atol=1e-12)
+    processor.reset()
+    np.testing.assert_array_equal(run(processor, frames[:3000]), first)
+    assert processor.label == ["left"]
 
 
 def test_any_kind_of_array_works_and_is_left_alone(case):

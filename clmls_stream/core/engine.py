@@ -54,6 +54,7 @@ class FilterEngine(Engine):
         if dtype is None:
             dtype = complex if subspace_of(constraints, size).is_complex else float
         self.dtype = checks.sample_type(dtype)
+        self.one_sample = tuple(np.zeros(count, self.dtype) for count in (self.channels, 1, 1, 1))  # x, d, y and e
         self._lanes = BYTES // self.dtype.itemsize
         self._padded = -(-size // self._lanes) * self._lanes
 

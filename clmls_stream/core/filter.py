@@ -38,17 +38,14 @@ class FilterStats:
 class _Filter(Processor):
     _engine: FilterEngine
 
-    def __init__(self, engine: FilterEngine) -> None:
-        super().__init__(engine)
-        self._one = tuple(np.zeros(count, engine.dtype) for count in (engine.channels, 1, 1, 1))
-
     def process(self, x: ArrayLike, d: ArrayLike, adapt: bool = True) -> Output[Samples]:
         """Filter a block: `x` is (n,) or (n, channels), and `d` is (n,). `adapt=False` holds the weights."""
         return Output(*self._engine.process(x, d, adapt))
 
     def process_sample(self, x: ArrayLike, d: complex, adapt: bool = True) -> Output[np.inexact[Any]]:
         """Filter one sample: `x` is a number or one value for each channel, and `d` is a number."""
-        engine, (inputs, desired, estimate, residual) = self._engine, self._one
+        engine = self._engine
+        inputs, desired, estimate, residual = engine.one_sample
         with engine.lock:
             if isinstance(x, _SCALARS) and isinstance(d, _SCALARS) and engine.channels == 1:
                 inputs[0], desired[0] = x, d

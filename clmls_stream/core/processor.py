@@ -58,14 +58,15 @@ class Processor:
 
     def reset(self) -> None:
         """Return to the state, and the settings, at construction."""
-        vars(self).update(vars(type(self)(**self._initial)))
+        vars(self).update(vars(saving.own_class(type(self))(**self._initial)))
 
     def save(self, path: PathLike) -> None:
         """Write the processor to a file, atomically. `clmls_stream.load` continues from it."""
         saving.save(self._snapshot(), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild, tuple(self._snapshot())
+        of_a_subclass = {name: value for name, value in vars(self).items() if name not in ("_engine", "_initial")}
+        return rebuild, tuple(self._snapshot()), of_a_subclass or None
 
     def _snapshot(self) -> saving.Snapshot:
         engine = self._engine
@@ -81,9 +82,10 @@ def engine_of(processor: Processor) -> Any:
     return processor._engine
 
 
-def rebuild(kind: Callable[..., Kind], initial: dict[str, Any], settings: dict[str, Any], state: State) -> Kind:
+def rebuild(kind: type[Kind], initial: dict[str, Any], settings: dict[str, Any], state: State) -> Kind:
     check_finite(state)
-    processor = kind(**settings)
+    processor = kind.__new__(kind)
+    saving.own_class(kind).__init__(processor, **settings)  # a subclass's constructor may take other arguments
     processor._engine.restore(state)
     processor._initial = initial
     return processor

@@ -28,8 +28,9 @@ class _NewerVersion(ValueError):
     pass
 
 
-def _class_name(kind: type) -> str:
-    return next(base.__name__ for base in kind.__mro__ if base.__module__.startswith("clmls_stream."))
+def own_class(kind: type) -> Any:
+    """The class of this package that `kind` is, or that a user derived it from."""
+    return next(base for base in kind.__mro__ if base.__module__.startswith("clmls_stream."))
 
 
 def _encode(value: Any, arrays: dict[str, Samples]) -> Any:
@@ -45,7 +46,7 @@ def _encode(value: Any, arrays: dict[str, Samples]) -> Any:
         return value
     if isinstance(value, dict):
         return {"fields": {name: _encode(item, arrays) for name, item in value.items()}}
-    return {"class": _class_name(type(value))} | _encode(value.__getstate__(), arrays)
+    return {"class": own_class(type(value)).__name__} | _encode(value.__getstate__(), arrays)
 
 
 def _decode(value: Any, arrays: Mapping[str, Samples], classes: Mapping[str, Any]) -> Any:
@@ -72,7 +73,7 @@ def save(snapshot: Snapshot, path: PathLike) -> None:
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "class": _class_name(snapshot.kind),
+        "class": own_class(snapshot.kind).__name__,
         "initial": _encode(snapshot.initial, arrays),
         "settings": _encode(snapshot.settings, arrays),
     }
