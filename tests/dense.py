@@ -1,8 +1,10 @@
-"""The package's plain definition of the update, with the automatic alpha and the normaliser of docs/algorithms.md."""
+"""The plain update, with the automatic alpha and the normaliser of docs/algorithms.md, and constraints to try it on."""
 
 import numpy as np
 
+import clmls_stream as cs
 from clmls_stream.core.equations import update
+from tests.support import noise
 
 
 def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
@@ -35,3 +37,22 @@ def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):
             held_level += rate * (level - held_level)
             energies = 0.0
     return y, d - y, w
+
+
+KINDS = ["none", "dense", "symmetric", "antisymmetric", "fixed", "response", "mixed"]
+
+
+def constraints_of(kind, size, rng, dtype):
+    wide = complex if np.dtype(dtype).kind == "c" else float
+    count = int(rng.integers(1, 4))
+    dense = cs.Constraints(noise(rng, (size, count), wide), noise(rng, count, wide))
+    fixed = cs.Constraints.fixed(size, {1: noise(rng, 1, wide)[0], size - 1: 0.0})
+    return {
+        "none": lambda: None,
+        "dense": lambda: dense,
+        "symmetric": lambda: cs.Constraints.linear_phase(size),
+        "antisymmetric": lambda: cs.Constraints.linear_phase(size, antisymmetric=True),
+        "fixed": lambda: fixed,
+        "response": lambda: cs.Constraints.response(size, [0, 1000], [1, 0.5j], 8000),
+        "mixed": lambda: dense & fixed & cs.Constraints.linear_phase(size),
+    }[kind]()

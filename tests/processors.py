@@ -60,7 +60,7 @@ PROCESSORS_OF_VERSION_1 = {
     "beamformer": (lambda: cs.Beamformer(LINE, 0.1, nulls=[-50], tolerance=1), snapshots, whole),
     "wideband": (lambda: cs.WidebandBeamformer(LINE, 2000, 20), lambda n: noise(4, (n, 4)) + noise(5, (n, 1)), whole),
 }
-PROCESSORS = PROCESSORS_OF_VERSION_1 | {
+PROCESSORS_OF_VERSION_2 = PROCESSORS_OF_VERSION_1 | {
     "channels": (
         lambda: cs.Canceller(8000, tail=0.05, channels=2, max_delay=0.25),
         lambda n: late_echo(n)[:, [0, 0, 1]] * [1, -0.5, 1],
@@ -69,4 +69,9 @@ PROCESSORS = PROCESSORS_OF_VERSION_1 | {
     "iq": (lambda: cs.Canceller(1e6, tail=2e-5, dtype="complex128"), lambda n: echo(n) * [1j, 1], split),
     "frost": (lambda: cs.Beamformer(LINE, 0.1, taps=3), snapshots, whole),
     "plain": (lambda: cs.Beamformer(LINE, 0.1, None, mu=0.01), snapshots, whole),
+}
+PROCESSORS = PROCESSORS_OF_VERSION_2 | {
+    "whitened": (lambda: cs.CLMLS(20, cs.Constraints(np.ones(20), [0.3]), mu="auto"), echo, filtered),
+    "whitened_long": (lambda: cs.CLMS(130, channels=2, mu="auto"), lambda n: echo(n, 2), filtered),
+    "whitened_sparse": (lambda: cs.CLMLS(16, sparsity=cs.L1(0.7), mu="auto"), echo, filtered),
 }

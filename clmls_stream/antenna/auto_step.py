@@ -8,11 +8,12 @@ from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import subspace_of
 from ..core.equations import budget_term
+from ..core.kernels.lanes import padded_rows
 from ..core.sparsity import L1, Sparsity
 from ..core.state import State, fields
 from .beam import Beam, arriving_signal
 from .spectrum import covariance, emitters_and_noise
-from .whitened import GRADIENT, SAMPLE, WEIGHTS, as_matrix, loaded_inverse, padded_rows
+from .whitened import GRADIENT, SAMPLE, WEIGHTS, as_matrix, loaded_inverse
 from .whitened_kernel import ALL_ROWS, BIAS, GRADIENTS, LOOK, RUNNING, STEPS, run
 
 _MEMORY = 1 << 17  # snapshots, at most, but for large arrays

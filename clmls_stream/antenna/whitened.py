@@ -10,17 +10,10 @@ import numpy as np
 
 from ..core.checks import Samples
 from ..core.kernels.jit import routine
-from ..core.kernels.lanes import aligned_zeros, at, load, load_row, product, splat, store, store_row, width
+from ..core.kernels.lanes import at, load, load_row, product, splat, store, store_row, width
 from ..core.kernels.rows import add_multiple, inner
-from ..core.kernels.target import BYTES
 
 WEIGHTS, SAMPLE, GRADIENT, GAIN, STEP, ROWS = range(6)  # of the vectors that `whitened_step` works on
-
-
-def padded_rows(*shape: int, dtype: np.dtype[np.complexfloating] | type = complex) -> Samples:
-    """Zeros whose last axis is padded to whole vectors."""
-    lanes = BYTES // np.dtype(dtype).itemsize
-    return aligned_zeros((*shape[:-1], -(-shape[-1] // lanes) * lanes), dtype)
 
 
 def as_matrix(columns: Samples) -> Samples:

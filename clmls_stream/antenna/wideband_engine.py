@@ -6,12 +6,12 @@ import numpy as np
 
 from ..core import bands, checks
 from ..core.checks import Samples
-from ..core.kernels.lanes import aligned_zeros
+from ..core.kernels.lanes import aligned_zeros, padded_rows
 from ..core.processor import Engine
 from ..core.state import State, fields, fill
 from .beam_engine import BeamStats
 from .geometry import DEAD, VOICE_BAND, Array, check_array, check_direction, check_frames, unit_vector
-from .whitened import ROWS, WEIGHTS, as_matrix, loaded_inverse, padded_rows
+from .whitened import ROWS, WEIGHTS, as_matrix, loaded_inverse
 from .wideband_kernel import RUNNING, Buffers, run
 
 _FRAME, _SMALL_ARRAY = 0.032, 0.505  # seconds, for an array up to these metres across

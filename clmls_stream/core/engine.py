@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -18,18 +18,29 @@ from .kernels.step import ALPHA_SCALE, HELD_SHARE
 from .kernels.target import BYTES
 from .processor import Engine
 from .sparsity import L1, ReweightedL1, Sparsity, check_sparsity
-from .state import State, fields
+from .state import State, fields, fill, nested, part, without
+from .whitened.step import WhitenedStep
 
 DEFAULT_MU = 0.3
+Mu: TypeAlias = float | Literal["auto"]
 
 
 class DivergenceError(ValueError, ArithmeticError):
     """The step was too large for the input."""
 
 
+def check_mu(value: object) -> Mu:
+    if isinstance(value, str):
+        if value != "auto":
+            raise TypeError(f"mu must be a real number or 'auto', got {value!r}")
+        return "auto"
+    return checks.number("mu", value, 0)
+
+
 class FilterEngine(Engine):
     """Starts with the square cost; `set_alpha` makes it logarithmic. Every operation takes the lock.
 
+    With a numeric mu, the kernel filters and learns. With "auto" it only filters, and a `WhitenedStep` learns.
     `held_share` is how much of the regressor's mean power joins the normaliser.
     """
 
@@ -39,7 +50,7 @@ class FilterEngine(Engine):
         constraints: Constraints | None = None,
         *,
         channels: int = 1,
-        mu: float = DEFAULT_MU,
+        mu: Mu = DEFAULT_MU,
         normalize: bool = True,
         sparsity: Sparsity | None = None,
         dtype: DTypeLike | None = None,
@@ -69,19 +80,40 @@ class FilterEngine(Engine):
         self._vectors = aligned_zeros((layout.BASIS, self._padded), self.dtype)
         self.alpha: float | Literal["auto"] | None = None
         self.sparsity: Sparsity | None = None
-        self.set_mu(mu)
+        self._whitened: WhitenedStep | None = None
         self.set_constraints(constraints)
         self.set_sparsity(sparsity)
+        self.set_mu(mu)
 
     def run(self, x: Samples, d: Samples, estimate: Samples, residual: Samples, adapt: bool) -> None:
         """Filter flat, checked blocks of the engine's type into `estimate` and `residual`."""
         with self.lock:
+            if self._whitened is not None:
+                return self._run_whitened(self._whitened, x, d, estimate, residual, adapt)
             sound = run(self._record, self._vectors, self._line, self._scratch, x, d, estimate, residual, bool(adapt))
         if not sound:
             advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
             raise DivergenceError(
                 f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
             )
+
+    def _run_whitened(self, step: WhitenedStep, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
+        buffers, start = (self._record, self._vectors, self._line, self._scratch), 0
+        if not adapt:
+            run(*buffers, x, d, y, e, False)
+            if len(d):
+                step.pause()
+            return
+        if step.is_paused and len(d):
+            step.resume(self.history)
+            self._vectors[layout.WEIGHTS, : self.size] = step.weights[0]
+        while start < len(d):
+            stop = min(len(d), start + step.room)
+            piece = x[start * self.channels : stop * self.channels], d[start:stop]
+            run(*buffers, *piece, y[start:stop], e[start:stop], False)
+            if step.take(*piece):
+                self._vectors[layout.WEIGHTS, : self.size] = step.weights[0]
+            start = stop
 
     def process(self, x: ArrayLike, d: ArrayLike, adapt: bool = True) -> tuple[Samples, Samples]:
         """(estimate, residual)"""
@@ -103,12 +135,27 @@ class FilterEngine(Engine):
         return int(self._scalars["samples"]), int(self._scalars["nonfinite"])
 
     @property
-    def mu(self) -> float:
-        return float(self._scalars["mu"])
-
-    def set_mu(self, value: float) -> None:
+    def mu(self) -> Mu:
         with self.lock:
-            self._scalars["mu"] = checks.number("mu", value, 0)
+            return float(self._scalars["mu"]) if self._whitened is None else "auto"
+
+    def set_mu(self, value: Mu) -> None:
+        mu, s = check_mu(value), self._scalars
+        with self.lock:
+            if mu != "auto":
+                if self._whitened is not None:
+                    self.adopt_weights(self.weights)
+                    s["held_energy"] = s["energy"] = 0  # they were not followed meanwhile
+                s["mu"], s["whitened"], self._whitened = mu, False, None
+            elif self._whitened is None:
+                self._start_whitening()
+
+    def _start_whitening(self) -> None:
+        step = WhitenedStep(self.taps, self.channels, self.subspace, self.dtype)
+        step.alpha, step.sparsity = self.alpha, self.sparsity
+        step.restart(self.subspace.project(self.weights))
+        step.resume(self.history)
+        self._scalars["whitened"], self._whitened = True, step
 
     def set_alpha(self, value: float | Literal["auto"]) -> None:
         s = self._scalars
@@ -121,6 +168,8 @@ class FilterEngine(Engine):
                 value = checks.positive("alpha", value)
                 s["threshold"], s["threshold_share"] = min(1 / value, s["huge"]), 0
             self.alpha = value
+            if self._whitened is not None:
+                self._whitened.alpha = value
 
     @property
     def weights(self) -> Samples:
@@ -133,7 +182,10 @@ class FilterEngine(Engine):
         if weights.shape != (self.size,):
             raise ValueError(f"weights must have shape ({self.size},), got {weights.shape}")
         with self.lock:
-            self.adopt_weights(self.subspace.project(weights))
+            projected = self.subspace.project(weights)
+            self.adopt_weights(projected)
+            if self._whitened is not None:
+                self._whitened.restart(projected)
 
     def adopt_weights(self, weights: Samples) -> None:
         """Take weights that meet the constraints as they are. They are also what a divergence goes back to."""
@@ -193,6 +245,8 @@ class FilterEngine(Engine):
             s["rank"], s["origin_norm"] = rank, np.vdot(subspace.origin, subspace.origin).real
             s["mirror"], s["pinned"], s["radius"] = subspace.mirror, not subspace.free.all(), radius
             self.set_sparsity(self.sparsity)
+            if self._whitened is not None:
+                self._start_whitening()
 
     def set_sparsity(self, sparsity: Sparsity | None) -> None:
         check_sparsity(sparsity)
@@ -206,13 +260,29 @@ class FilterEngine(Engine):
             else:
                 s["penalty"] = layout.DENSE
             self.sparsity = sparsity
+            if self._whitened is not None:
+                self._whitened.sparsity = sparsity
 
     def settings(self) -> dict[str, Any]:
         names = ("taps", "constraints", "channels", "mu", "normalize", "sparsity")
         alpha = {} if self.alpha is None else {"alpha": self.alpha}
         return {name: getattr(self, name) for name in names} | {"dtype": self.dtype.name} | alpha
 
+    def prepare(self) -> None:
+        """The whitened step's kernels too, if it is in use."""
+        if self._whitened is not None:
+            noise = np.random.default_rng(0).standard_normal((self._whitened.room, 1 + self.channels))
+            self.process(*self.arguments(noise))
+
     def state(self) -> State:
+        return self._own_state() | nested("whitened", self._whitened.state() if self._whitened else {})
+
+    def restore(self, state: State) -> None:
+        fill(self._own_state(), without("whitened", state) if self._whitened else state)
+        if self._whitened is not None:
+            self._whitened.restore(part("whitened", state))
+
+    def _own_state(self) -> State:
         return fields(self._record, layout.RUNNING.names) | {
             "weights": self._vectors[layout.WEIGHTS, : self.size],
             "checkpoint": self._vectors[layout.CHECKPOINT, : self.size],

@@ -82,12 +82,12 @@ class _Filter(Processor):
         return FilterStats(*self._engine.counts)
 
     @property
-    def mu(self) -> float:
-        """The step size. Normalised, it is stable below 2."""
+    def mu(self) -> float | Literal["auto"]:
+        """The step size, which is stable below 2 when normalised; or "auto", for the whitened step."""
         return self._engine.mu
 
     @mu.setter
-    def mu(self, value: float) -> None:
+    def mu(self, value: float | Literal["auto"]) -> None:
         self._engine.set_mu(value)
 
     @property
@@ -123,9 +123,10 @@ class CLMLS(_Filter):
 
         y = wᴴu,   e = d - y,   w ← P(w + μ · conj(e) · α|e|²/(1 + α|e|²) · u) + f
 
-    `normalize` divides `mu` by the power of the projected regressor. `alpha` has the unit 1/amplitude²;
-    "auto" follows the signal's level. `dtype` is float32, float64, complex64 or complex128; left out, it
-    is float64, or complex128 under complex constraints.
+    `mu="auto"` takes that step in whitened coordinates. It needs no tuning, and learns coloured input about as fast
+    as recursive least squares. `normalize` divides a numeric `mu` by the power of the projected regressor. `alpha`
+    has the unit 1/amplitude²; "auto" follows the signal. `dtype` is float32, float64, complex64 or complex128; left
+    out, it is float64, or complex128 under complex constraints.
 
     >>> x = np.random.default_rng(0).standard_normal(4000)
     >>> f = CLMLS(3, Constraints.linear_phase(3))
@@ -140,7 +141,7 @@ class CLMLS(_Filter):
         constraints: Constraints | None = None,
         *,
         channels: int = 1,
-        mu: float = DEFAULT_MU,
+        mu: float | Literal["auto"] = DEFAULT_MU,
         alpha: float | Literal["auto"] = "auto",
         normalize: bool = True,
         sparsity: Sparsity | None = None,
@@ -171,7 +172,7 @@ class CLMS(_Filter):
         constraints: Constraints | None = None,
         *,
         channels: int = 1,
-        mu: float = DEFAULT_MU,
+        mu: float | Literal["auto"] = DEFAULT_MU,
         normalize: bool = True,
         sparsity: Sparsity | None = None,
         dtype: DTypeLike | None = None,

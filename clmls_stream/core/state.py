@@ -20,6 +20,11 @@ def part(prefix: str, state: State) -> State:
     return {name.removeprefix(f"{prefix}."): value for name, value in state.items() if name.startswith(f"{prefix}.")}
 
 
+def without(prefix: str, state: State) -> State:
+    """What `part` leaves."""
+    return {name: value for name, value in state.items() if not name.startswith(f"{prefix}.")}
+
+
 def record(whole: str = "", real: str = "") -> np.dtype[np.void]:
     """The type of a record that kernels update, from the names of its integer and its real fields."""
     return np.dtype([(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()])

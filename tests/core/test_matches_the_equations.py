@@ -4,26 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clmls_stream as cs
-from tests.dense import dense_filter
+from tests.dense import KINDS, constraints_of, dense_filter
 from tests.support import cuts, noise
-
-KINDS = ["none", "dense", "symmetric", "antisymmetric", "fixed", "response", "mixed"]
-
-
-def constraints_of(kind, size, rng, dtype):
-    wide = complex if np.dtype(dtype).kind == "c" else float
-    count = int(rng.integers(1, 4))
-    dense = cs.Constraints(noise(rng, (size, count), wide), noise(rng, count, wide))
-    fixed = cs.Constraints.fixed(size, {1: noise(rng, 1, wide)[0], size - 1: 0.0})
-    return {
-        "none": lambda: None,
-        "dense": lambda: dense,
-        "symmetric": lambda: cs.Constraints.linear_phase(size),
-        "antisymmetric": lambda: cs.Constraints.linear_phase(size, antisymmetric=True),
-        "fixed": lambda: fixed,
-        "response": lambda: cs.Constraints.response(size, [0, 1000], [1, 0.5j], 8000),
-        "mixed": lambda: dense & fixed & cs.Constraints.linear_phase(size),
-    }[kind]()
 
 
 def compare(f, x, d, seed, tolerance):

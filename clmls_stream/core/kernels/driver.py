@@ -15,6 +15,7 @@ from .rows import add_multiple, inner
 from .sparse import run_sparse
 from .step import HELD_RATE
 from .subnormals import flush_subnormals, restore_mode
+from .sums import add_outputs
 
 MARGIN = 96  # unused elements at each end of the delay line, for vectors that overrun
 _PIECE = 1024  # input values copied at a time, so that they stay in the first-level cache
@@ -79,6 +80,16 @@ def _copy(source: Samples, target: Samples) -> None:
 
 
 @routine
+def _hold(w: Samples, line: Samples, p: int, stride: int, y: Samples, e: Samples) -> None:
+    """Filter with the weights as they are. `e` holds d."""
+    for n in range(len(y)):
+        put(y, n, 0)
+    add_outputs(w, line, p, stride, y)
+    for n in range(len(y)):
+        put(e, n, at(e, n) - at(y, n))
+
+
+@routine
 def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
     """Restore Cᴴw = z, and follow the levels that regularise the step, unless the input is silent."""
     w = vectors[WEIGHTS]
@@ -109,7 +120,8 @@ def run(
     mode = flush_subnormals()
     s, w = state[0], vectors[WEIGHTS]
     channels, size = s.channels, s.size
-    groupable = not (s.pinned or s.radius) and s.penalty == DENSE
+    adapt = adapt and not s.whitened  # then the weights are learnt elsewhere
+    groupable = not (s.pinned or s.radius or s.whitened) and s.penalty == DENSE
     if s.mirror:
         groupable = groupable and s.rank == 0 and size > 1
     cannot_diverge = not adapt or (s.normalize and s.mu < 2)
@@ -141,7 +153,9 @@ def run(
         p, stride = s.head - channels, -channels
         if size == channels > 1:  # one tap has no history, so its frames can stay in the order that they came
             p, stride, head = head, channels, s.head
-        if adapt and s.penalty != DENSE:
+        if s.whitened:
+            _hold(w, line, p, stride, y[start:stop], e[start:stop])
+        elif adapt and s.penalty != DENSE:
             run_sparse(s, vectors, line, p, stride, y, e, done, stop)
         elif done < stop:
             run_general(s, vectors, line, p, stride, y, e, done, stop, adapt)

@@ -34,6 +34,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def padded_rows(*shape: int, dtype: DTypeLike = complex) -> NDArray[Any]:
+    """Zeros whose last axis is padded to whole vectors."""
+    lanes = BYTES // np.dtype(dtype).itemsize
+    return aligned_zeros((*shape[:-1], -(-shape[-1] // lanes) * lanes), dtype)
+
+
 def _real(scalar: Any) -> Any:
     return getattr(scalar, "underlying_float", scalar)
 
@@ -299,9 +305,26 @@ def real_like(typer: Any, array: Any, value: Any) -> Any:
 
 
 @_primitive
+def narrowed(typer: Any, array: Any, value: Any) -> Any:
+    """A complex `value` in the array's type, which takes the real part if that is real."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[1] if isinstance(array.dtype, types.Complex) else _split(builder, args[1], value)[0]
+
+    return array.dtype(array, value), build
+
+
+@_primitive
 def reverse(typer: Any, a: Any) -> Any:
     order = [(a.floats - 1 - i) ^ (a.parts - 1) for i in range(a.floats)]
     return a(a), lambda context, builder, signature, args: _shuffle(builder, args[0], order)
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def partners(typer: Any, a: Any, distance: Any) -> Any:
+    """Exchange each underlying float with the one `distance` away, which is a literal power of two."""
+    order = [(i ^ distance.literal_value) % a.floats for i in range(a.floats)]
+    return a(a, distance), lambda context, builder, signature, args: _shuffle(builder, args[0], order)
 
 
 @_primitive

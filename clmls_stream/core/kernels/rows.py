@@ -38,6 +38,19 @@ def add_multiple(target: Samples, factor: Any, source: Samples) -> None:
         store(target, j, product(factors, load(source, j), load(target, j)))
 
 
+@inline
+def assign(target: Samples, factor: Any, source: Samples) -> None:
+    """target = factor · source, for a real factor."""
+    for j in range(0, len(target), width(target)):
+        store(target, j, load(source, j) * factor)
+
+
+@inline
+def clear(target: Samples) -> None:
+    for j in range(0, len(target), width(target)):
+        store(target, j, splat(target, 0))
+
+
 @routine
 def project_rest(vectors: Samples, row: Samples) -> Any:
     """Take every dense constraint but the first out of `row`, and return the power removed."""

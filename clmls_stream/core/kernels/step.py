@@ -18,6 +18,7 @@ HELD_SHARE = 1e-2
 HELD_RATE = 1 / 8
 TOTAL_SHARE = 1e-5
 LEVEL_SHARE = 1e-14
+_FAINTEST = 1e-23  # power; in double precision, an input that has been louder is no longer taken for zero
 
 
 @shared
@@ -26,15 +27,23 @@ def logarithmic_factor(size: Any, threshold: Any) -> Any:
     return size / (size + threshold)
 
 
+@shared
+def cost_slope(factor: Any, is_complex: bool) -> Any:
+    """The derivative of g(e), from its logarithmic factor. For a complex error it is the mean over directions."""
+    return factor * (2 - factor) if is_complex else factor * (3 - 2 * factor)
+
+
 @inline
 def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
     """The numbers that `step_size` needs, read once and in the weights' precision."""
+    is_heard = s.held_energy > _FAINTEST > 1e100 * s.tiny
     return (
         real_like(w, s.mu if adapt else 0.0),
         real_like(w, s.threshold + s.tiny),
         real_like(w, s.threshold_share),
         real_like(w, s.held_share * s.held_energy / (s.held_level + s.tiny)),
         real_like(w, s.held_level),
+        real_like(w, 0.0 if is_heard else LEVEL_SHARE),
         real_like(w, s.tiny),
         s.normalize != 0,
     )
@@ -43,10 +52,10 @@ def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
 @inline
 def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: Any, whole: Any) -> Any:
     """Return (level, μ or μ/‖Pu‖², 1/α), given this sample's |d|² + |fᴴu|², ‖Pu‖² and ‖u‖²."""
-    mu, threshold, share, held_ratio, held_level, tiny, normalize = settings
+    mu, threshold, share, held_ratio, held_level, level_share, tiny, normalize = settings
     level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
     if normalize:
-        floor = held_ratio * smaller(level, held_level) + real_like(w, LEVEL_SHARE) * level + tiny
+        floor = held_ratio * smaller(level, held_level) + level_share * level + tiny
         mu /= energy + real_like(w, TOTAL_SHARE) * whole + floor
     return level, mu, threshold + share * level
 

@@ -1,0 +1,48 @@
+"""Recursive least squares, the peer of the whitened step."""
+
+import numba
+import numpy as np
+from scipy import linalg
+
+
+def regressors(x: np.ndarray, taps: int) -> np.ndarray:
+    """One row for each sample, in the order of the filter's weights."""
+    x = x.reshape(len(x), -1)
+    padded = np.concatenate([np.zeros((taps - 1, x.shape[1]), x.dtype), x])
+    return np.hstack([padded[taps - 1 - lag : len(padded) - lag] for lag in range(taps)])
+
+
+@numba.njit(fastmath=True)
+def _recurse(rows, wanted, weights, spread, keep, errors):
+    for n in range(len(rows)):
+        u = rows[n]
+        errors[n] = wanted[n] - u @ weights
+        gain = spread @ u
+        share = 1 / (keep + gain @ u)
+        weights += share * errors[n] * gain
+        for i in range(len(u)):
+            for j in range(len(u)):
+                spread[i, j] = (spread[i, j] - share * (gain[i] * gain[j])) / keep
+
+
+class LeastSquares:
+    """For real signals, with a memory in samples. Under Cᵀw = z it runs in the directions that are left free."""
+
+    def __init__(self, size: int, memory: float, power: float = 1.0, constraints=None) -> None:
+        self._free, self._origin = None, np.zeros(size)
+        if constraints is not None:
+            self._free, self._origin = linalg.null_space(constraints.C.T), linalg.pinv(constraints.C.T) @ constraints.z
+            size = self._free.shape[1]
+        self._learnt, self._spread, self._keep = np.zeros(size), np.eye(size) / power, 1 - 1 / memory
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self._learnt.copy() if self._free is None else self._origin + self._free @ self._learnt
+
+    def process(self, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """Returns the residual."""
+        if self._free is not None:
+            rows, wanted = rows @ self._free, wanted - rows @ self._origin
+        errors = np.empty(len(rows))
+        _recurse(np.ascontiguousarray(rows), np.asarray(wanted, float), self._learnt, self._spread, self._keep, errors)
+        return errors

@@ -1,0 +1,80 @@
+"""Sums over rows that lie evenly spaced in one flat array: the regressors in a delay line, or a matrix's rows.
+
+Row n starts at source[first + n·stride]. Whole vectors are read, so `source` needs a vector to spare at its end.
+"""
+
+from ..checks import Samples
+from .jit import routine
+from .lanes import at, conj_product, load, product, put, reverse, splat, store, total, totals, width
+
+
+@routine
+def _slide(weights: Samples, source: Samples, first: int, stride: int, outputs: Samples) -> None:
+    """Six vectors of outputs, for rows that are one value apart.
+
+    Weights a vector apart meet the same vectors of input, so each of those is read once, and not six times.
+    """
+    lanes, p = width(weights), first if stride > 0 else first + 1 - 6 * width(weights)
+    y0 = y1 = y2 = y3 = y4 = y5 = splat(weights, 0)
+    for phase in range(p, p + lanes):
+        x0, x1, x2 = load(source, phase), load(source, phase + lanes), load(source, phase + 2 * lanes)
+        x3, x4 = load(source, phase + 3 * lanes), load(source, phase + 4 * lanes)
+        for j in range(0, len(weights), lanes):
+            w, x5 = splat(weights, at(weights, phase - p + j)), load(source, phase + 5 * lanes + j)
+            y0, y1, y2 = conj_product(w, x0, y0), conj_product(w, x1, y1), conj_product(w, x2, y2)
+            y3, y4, y5 = conj_product(w, x3, y3), conj_product(w, x4, y4), conj_product(w, x5, y5)
+            x0, x1, x2, x3, x4 = x1, x2, x3, x4, x5
+    n = 0 if stride > 0 else 5 * lanes
+    for y in (y0, y1, y2, y3, y4, y5):
+        store(outputs, n, load(outputs, n) + (y if stride > 0 else reverse(y)))
+        n += stride * lanes
+
+
+@routine
+def add_outputs(weights: Samples, source: Samples, first: int, stride: int, outputs: Samples) -> None:
+    """outputs[n] += weightsᴴ · row n. The weights are padded with zeros to whole vectors."""
+    zero, count, block = splat(weights, 0), len(outputs), 6 * width(weights)
+    slid = count - count % block if abs(stride) == 1 else 0
+    for n in range(0, slid, block):
+        _slide(weights, source, first + n * stride, stride, outputs[n:])
+    for n in range(slid, count - 3, 4):
+        a = b = c = d = zero
+        p = first + n * stride
+        for j in range(0, len(weights), width(weights)):
+            w = load(weights, j)
+            a += conj_product(w, load(source, p + j), zero)
+            b += conj_product(w, load(source, p + stride + j), zero)
+            c += conj_product(w, load(source, p + 2 * stride + j), zero)
+            d += conj_product(w, load(source, p + 3 * stride + j), zero)
+        sums = totals(a, b, c, d)
+        for k in range(4):
+            put(outputs, n + k, at(outputs, n + k) + sums[k])
+    for n in range(count - (count - slid) % 4, count):
+        a = zero
+        for j in range(0, len(weights), width(weights)):
+            a += conj_product(load(weights, j), load(source, first + n * stride + j), zero)
+        put(outputs, n, at(outputs, n) + total(a))
+
+
+@routine
+def add_rows(factors: Samples, source: Samples, first: int, stride: int, target: Samples) -> None:
+    """target += Σ factors[n] · row n. The target is whole vectors long."""
+    zero, lanes, count = splat(target, 0), width(target), len(factors)
+    wide = len(target) - len(target) % (4 * lanes)
+    for j in range(0, wide, 4 * lanes):
+        a, b, c, d = load(target, j), load(target, j + lanes), load(target, j + 2 * lanes), load(target, j + 3 * lanes)
+        for n in range(count):
+            factor, p = splat(target, at(factors, n)), first + n * stride + j
+            a += product(factor, load(source, p), zero)
+            b += product(factor, load(source, p + lanes), zero)
+            c += product(factor, load(source, p + 2 * lanes), zero)
+            d += product(factor, load(source, p + 3 * lanes), zero)
+        store(target, j, a)
+        store(target, j + lanes, b)
+        store(target, j + 2 * lanes, c)
+        store(target, j + 3 * lanes, d)
+    for j in range(wide, len(target), lanes):
+        a, b = load(target, j), zero
+        for n in range(count):  # two sums by turns, so that neither waits for the last
+            a, b = b, a + product(splat(target, at(factors, n)), load(source, first + n * stride + j), zero)
+        store(target, j, a + b)
