@@ -30,6 +30,10 @@ def split(processor, frames, **options):
     return processor.process(frames[:, 0], frames[:, 1:], **options)
 
 
+def two_channels(processor, frames, **options):
+    return processor.process(frames[:, :2], frames[:, 2:], **options)
+
+
 def filtered(processor, frames, **options):
     return processor.process(frames[:, 1:], frames[:, 0], **options).residual
 
@@ -64,12 +68,26 @@ PROCESSORS_OF_VERSION_2 = PROCESSORS_OF_VERSION_1 | {
     "channels": (
         lambda: cs.Canceller(8000, tail=0.05, channels=2, max_delay=0.25),
         lambda n: late_echo(n)[:, [0, 0, 1]] * [1, -0.5, 1],
-        lambda processor, frames, **options: processor.process(frames[:, :2], frames[:, 2:], **options),
+        two_channels,
     ),
     "iq": (lambda: cs.Canceller(1e6, tail=2e-5, dtype="complex128"), lambda n: echo(n) * [1j, 1], split),
     "frost": (lambda: cs.Beamformer(LINE, 0.1, taps=3), snapshots, whole),
     "plain": (lambda: cs.Beamformer(LINE, 0.1, None, mu=0.01), snapshots, whole),
 }
+MORE_OF_VERSION_2 = {
+    "sensors": (
+        lambda: cs.Canceller(500, references=3, channels=2),
+        lambda n: echo(n, 3)[:, [0, 0, 1, 2, 3]] * [1, -0.5, 1, 1, 1],
+        two_channels,
+    ),
+    "room": (lambda: cs.Canceller(8000, tail=0.04, engine="time", protect=[440], max_delay=0.25), late_echo, split),
+    "constrained": (
+        lambda: cs.Canceller(8000, constraints=cs.Constraints(np.ones(24), [0.3]), max_delay=0.1),
+        echo,
+        split,
+    ),
+}
+PROCESSORS_OF_VERSION_2 |= MORE_OF_VERSION_2  # saved by the same release, with their continuations in a second file
 PROCESSORS = PROCESSORS_OF_VERSION_2 | {
     "whitened": (lambda: cs.CLMLS(20, cs.Constraints(np.ones(20), [0.3]), mu="auto"), echo, filtered),
     "whitened_long": (lambda: cs.CLMS(130, channels=2, mu="auto"), lambda n: echo(n, 2), filtered),

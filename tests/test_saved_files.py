@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.processors import PROCESSORS, PROCESSORS_OF_VERSION_1
+from tests.processors import MORE_OF_VERSION_2, PROCESSORS, PROCESSORS_OF_VERSION_1, PROCESSORS_OF_VERSION_2
 from tests.support import ROOT, decibels, noise
 
 # These learn in another way than when the files were saved: dB between what they put out then and now, at most.
@@ -23,7 +23,8 @@ def continuation(version, name):
     folder = ROOT / "tests" / "saved" / f"version-{version}"
     processor = cs.load(folder / f"{name}.npz")
     assert processor.stats.samples == 6000
-    with np.load(folder / "continuations.npz") as expected:
+    more = version == 2 and name in MORE_OF_VERSION_2
+    with np.load(folder / ("more-continuations.npz" if more else "continuations.npz")) as expected:
         return run(processor, signal(9000)[6000:6200]), expected[name]
 
 
@@ -38,7 +39,7 @@ def test_version_1_files_still_load_and_continue(name):
         np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
+@pytest.mark.parametrize("name", PROCESSORS_OF_VERSION_2)
 def test_version_2_files_still_load_and_continue(name):
     np.testing.assert_allclose(*continuation(2, name), rtol=0, atol=1e-4)
 
