@@ -19,6 +19,7 @@ from . import peers
 from .applications import application_races, loads, slowest_frames
 from .tables import hardware, header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
+from .whitened_speed import whitened_races
 
 LIMIT = "two multiply-adds a tap"
 RNG = np.random.default_rng(0)
@@ -157,10 +158,14 @@ def start_up() -> None:
 def main(word: str = "") -> None:
     print(hardware())
     header("Work", "Ours, ns a sample", "Peer", "Peer, ns a sample", "Our speed over the peer's", "Goal")
-    for races in (filter_races, call_races, application_races, scaling_races):
+    for races in (filter_races, call_races, whitened_races, application_races, scaling_races):
         for race in (race for race in races() if word in race.work + race.peer_name):
             try:
-                times = take_turns(race.ours, race.peer())
+                times = (
+                    take_turns(race.ours, race.peer())
+                    if callable(race.peer)
+                    else np.pad(take_turns(race.ours), ((0, 0), (0, 1)), constant_values=race.peer)
+                )
             except peers.MissingPeer as missing:
                 row(race.work, np.median(take_turns(race.ours)), f"missing: {missing}", "", "", "")
                 continue

@@ -18,7 +18,7 @@ class Race(NamedTuple):
     work: str
     ours: Job
     peer_name: str
-    peer: Callable[[], Job]
+    peer: Callable[[], Job] | float  # or a fixed time, in ns a sample
     floor: float  # for the peer's time over ours
 
 

@@ -15,6 +15,8 @@ from tests.support import ROOT, decibels, noise
 
 # These learn in another way than when the files were saved: dB between what they put out then and now, at most.
 REWORKED = {"subband": -15, "suppressed": -15, "hum": -25, "beamformer": -13, "wideband": -25}
+# The time engine takes another step now. It must start from the saved path, and cancel as deeply.
+TIME_ENGINE = ("time", "iq", "sensors", "room", "constrained")
 
 
 def continuation(version, name):
@@ -28,7 +30,17 @@ def continuation(version, name):
         return run(processor, signal(9000)[6000:6200]), expected[name]
 
 
-@pytest.mark.parametrize("name", PROCESSORS_OF_VERSION_1)
+@pytest.mark.parametrize(("version", "name"), [(1, "time"), *((2, name) for name in TIME_ENGINE)])
+def test_the_time_engine_goes_on_from_its_saved_path(version, name):
+    output, expected = continuation(version, name)
+    np.testing.assert_allclose(output[:2], expected[:2], rtol=0, atol=1e-4)
+    assert decibels(output, expected) < 0.3
+    _, signal, run = PROCESSORS[name]
+    later = run(cs.load(ROOT / f"tests/saved/version-{version}/{name}.npz"), signal(9000)[6000:])
+    assert max(decibels(piece, expected) for piece in np.split(later, 6)) < 1.5
+
+
+@pytest.mark.parametrize("name", [name for name in PROCESSORS_OF_VERSION_1 if name not in TIME_ENGINE])
 def test_version_1_files_still_load_and_continue(name):
     output, expected = continuation(1, name)
     if name in REWORKED:
@@ -39,7 +51,7 @@ def test_version_1_files_still_load_and_continue(name):
         np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", PROCESSORS_OF_VERSION_2)
+@pytest.mark.parametrize("name", [name for name in PROCESSORS_OF_VERSION_2 if name not in TIME_ENGINE])
 def test_version_2_files_still_load_and_continue(name):
     np.testing.assert_allclose(*continuation(2, name), rtol=0, atol=1e-4)
 
@@ -80,9 +92,9 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     path = tmp_path / "filter.npz"
     cs.CLMS(4).save(path)
     arrays = dict(np.load(io.BytesIO(path.read_bytes())))
-    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 3})
+    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 4})
     np.savez(path, **arrays)
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         cs.load(path)
 
 

@@ -1,26 +1,30 @@
-"""What a `Canceller` is made of: a meter, alignment, and the subband or the time engine."""
+"""What a `Canceller` is made of: a meter, centring, alignment, and the subband or the time engine."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
 from ..core.checks import Samples
-from ..core.constraints import Constraints, subspace_of
+from ..core.constraints import Constraints
 from ..core.processor import Engine
 from ..core.sparsity import Sparsity, check_sparsity
-from ..core.state import State, fields, fill, nested, part, record
+from ..core.state import State, fields, fill, nested, part, record, without
 from .alignment import AUDIO_RATES, LOOKAHEAD_MARGIN, DelayFinder
+from .centring import Centring
+from .delay import Delay
 from .meter import Meter
 from .subband.engine import DEFAULT_TAIL, SubbandEngine
-from .time_engine import TimeEngine
+from .time_engine.engine import TimeEngine
+from .time_engine.taps import checked_tail, count_taps
 
-_DEFAULT_IQ_TAPS = 64
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
 _IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
+_CENTRED_EVERY = 8  # intervals: about a second
 _NOTES = record(whole="same lead moves", real="in_vain")
 
 
@@ -62,7 +66,7 @@ class CancellerEngine(Engine):
             checks.whole("references", references, 1, 64),
             checks.whole("channels", channels, 1, 64),
         )
-        self.tail = None if tail is None else checks.positive("tail", tail)
+        self.tail = checked_tail(tail, rate, self.references, constraints)
         self.lookahead, self.max_delay = (
             checks.number("lookahead", lookahead, 0, 1),
             checks.number("max_delay", max_delay, 0, 10),
@@ -77,26 +81,30 @@ class CancellerEngine(Engine):
             checks.number("a protected frequency", f, -rate / 2 * self.is_complex, rate / 2) for f in listed
         )
         self.constraints, self.sparsity, self.suppress = constraints, sparsity, bool(suppress)
-        taps = self._count_taps()
+        self._taps = taps = count_taps(self.tail, rate, references, constraints, self.is_complex)
         self.engine = self._choose_engine(engine)
 
-        is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
+        kind = self._working_type
         self._filters: SubbandEngine | TimeEngine
+        self._bands: SubbandEngine | None  # the engine itself, or what the time engine learns a room with
         if self.engine == "subband":
-            self._filters = SubbandEngine(rate, channels, references, self.tail, max_delay, self.protect, self.suppress)
+            self._bands = SubbandEngine(rate, channels, references, self.tail, max_delay, self.protect, self.suppress)
+            self._filters, self._time = self._bands, None
         else:
-            reach = (
-                max_delay if is_audio and constraints is None else 0
-            )  # taps that constraints speak of must not slide
-            self._filters = TimeEngine(
-                rate, channels, references, taps, reach, constraints, sparsity, self.protect, self._working_type
+            self._time = TimeEngine(
+                rate, channels, references, taps, max_delay, constraints, sparsity, self.protect, kind
             )
-        self._finder = DelayFinder(rate, channels, references, max_delay, self._filters.hop) if is_audio else None
+            self._filters, self._bands = self._time, self._time.bands
+        self._engines: list[SubbandEngine | TimeEngine] = [one for one in (self._bands, self._time) if one]
+        is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
+        hop = self._bands.hop if self._bands else 1
+        self._finder = DelayFinder(rate, channels, references, max_delay, hop) if is_audio else None
         interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
         self._pause = self._finder.pause if self._finder else 0
-        self._recent = np.zeros((interval, channels + references), self._working_type)
+        self._recent, self._filled = np.zeros((interval, channels + references), kind), 0
         held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
-        self._held, self._filled = np.zeros((held, channels), self._working_type), 0
+        self._held, self._late = Delay(held, channels, kind), Delay(self._filters.latency, channels, kind)
+        self._centring = None if self.is_complex else Centring(rate, channels + references)  # IQ's 0 Hz is a frequency
         self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
         self.latency, self.warm_up_frames = self._filters.latency + held, interval + self._pause
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
@@ -104,23 +112,6 @@ class CancellerEngine(Engine):
     @property
     def is_complex(self) -> bool:
         return self.dtype is not None and self.dtype.kind == "c"
-
-    def _count_taps(self) -> int:
-        tail = self.tail or DEFAULT_TAIL
-        taps = max(1, round(min(tail * self.samplerate, 1e18)))
-        if self.tail is None and self.constraints is not None:
-            taps = max(1, subspace_of(self.constraints).size // self.references)
-        elif self.tail is None and self.is_complex:
-            taps = min(taps, _DEFAULT_IQ_TAPS)
-        if taps * self.references > checks.MAX_WEIGHTS:
-            raise ValueError(
-                f"a tail of {tail:g} s at {self.samplerate:g} Hz is {taps * self.references} taps; "
-                f"the limit is {checks.MAX_WEIGHTS}"
-            )
-        size = taps * self.references
-        if self.constraints is not None and (given := subspace_of(self.constraints).size) != size:
-            raise ValueError(f"the constraints are on {given} weights, but tail × samplerate × references is {size}")
-        return taps
 
     def _choose_engine(self, engine: str) -> str:
         constrained = self.constraints is not None or self.sparsity is not None or self.is_complex
@@ -152,10 +143,12 @@ class CancellerEngine(Engine):
                     heard[start * channels : stop * channels], played[start * width : stop * width], frames
                 )
                 self._filled = (filled + stop - start) % len(recent)
-                if len(self._held):
-                    queue = np.concatenate([self._held, frames[:, :channels]])
-                    frames[:, :channels], self._held[:] = queue[: len(frames)], queue[len(frames) :]
-                self._meter.subtract(*self._filters.process(frames, adapt), cleaned[start:stop])
+                if self._held.samples:
+                    self._held.apply(frames, frames)
+                self._late.apply(frames, piece := cleaned[start:stop])
+                if self._centring:
+                    self._centring.apply(frames)
+                self._meter.subtract(*self._filters.process(frames, adapt), piece)
                 if not self._filled:
                     self._review(adapt)
                 elif judging and self._filled == self._pause and adapt and self._finder:
@@ -165,27 +158,32 @@ class CancellerEngine(Engine):
 
     def _review(self, adapt: bool) -> None:
         """After each interval."""
-        notes, finder, filters, meter = self._notes[0], self._finder, self._filters, self._meter
-        is_active = meter.take_reference_energy() > 1e-3 * meter.primary_power * len(self._recent) > 0
+        notes, finder, bands, meter, recent = self._notes[0], self._finder, self._bands, self._meter, self._recent
+        played = recent[:, self.channels :]
         if meter.reduction_db > (0.1 if self._delay() is not None else 0.5):
             notes["in_vain"] = 0
-        elif is_active and adapt:
-            notes["in_vain"] += len(self._recent) / self.samplerate
-        if not (finder and adapt):
-            return
-        if notes["moves"] != filters.moves:
-            notes["moves"] = filters.moves
-            finder.forget()
-        finder.hear(self._recent, filters.fits)
+        elif adapt and np.vdot(played, played).real > 1e-3 * meter.primary_power * len(recent) > 0:
+            notes["in_vain"] += len(recent) / self.samplerate
+        if self._centring and meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
+            moves = self._centring.follow_jumps()
+            if self._time and moves.any():
+                self._time.move_centres(moves)
+        if bands and adapt:
+            bands.match_levels(recent)
+        if finder and adapt:
+            if bands and notes["moves"] != bands.moves:
+                notes["moves"] = bands.moves
+                finder.forget()
+            finder.hear(recent, bands is not None and bands.fits)
 
     def _align(self, finder: DelayFinder) -> None:
-        notes, filters, seen = self._notes[0], self._filters, finder.judge(self._recent)
-        if self.channels > 1:
-            filters.lead_with(finder.channel)
-        if finder.has_hint:
-            filters.expect_echo()
-        for reference in seen:
-            filters.align(reference, max(0, finder.delay(reference) or 0))
+        notes, bands, seen = self._notes[0], self._bands, finder.judge(self._recent)
+        if bands and self.channels > 1:
+            bands.lead_with(finder.channel)
+        if bands and finder.has_hint:
+            bands.expect_echo()
+        for reference, engine in product(seen, self._engines):
+            engine.align(reference, max(0, finder.delay(reference) or 0))
         if seen and (finder.identical or finder.lead()):
             known = self._wiring_warnings()
             notes["same"], notes["lead"] = notes["same"] | finder.identical, notes["lead"] or finder.lead()
@@ -198,7 +196,7 @@ class CancellerEngine(Engine):
                 "the primary and a reference are the same signal, so all is cancelled: was one channel chosen twice?"
             )
         if notes["lead"]:
-            early = (notes["lead"] + len(self._held)) / self.samplerate
+            early = (notes["lead"] + self._held.samples) / self.samplerate
             messages.append(
                 f"the echo comes {1000 * early:.1f} ms before the reference. "
                 "Are the primary and the reference swapped? "
@@ -210,7 +208,12 @@ class CancellerEngine(Engine):
         messages = self._wiring_warnings()
         if self._notes["in_vain"][0] > _IN_VAIN and not messages:
             advice = "Check that it is the signal that reaches the primary"
-            if self._finder is None or self._delay() is not None:
+            if self._time and not self._time.slides and (delay := self._delay() or 0) >= self._taps:
+                advice = (
+                    f"Its echo is {delay:.0f} samples late, and the constraints hold the taps to the first "
+                    f"{self._taps}: put them on more taps, or delay the reference"
+                )
+            elif self._finder is None or self._delay() is not None:
                 advice += ", and try a longer tail (--tail)"
             else:
                 advice += f"; if its echo is over {self.max_delay:g} s late, raise max_delay (--max-delay)"
@@ -223,7 +226,7 @@ class CancellerEngine(Engine):
         """Of the first reference that has one, in samples. The filters follow it more closely than the finder."""
         for reference in range(self.references if self._finder else 0):
             if self._finder and (found := self._finder.delay(reference)) is not None:
-                followed = self._filters.delay(reference)
+                followed = self._bands.delay(reference) if self._bands else None
                 return found if found < 0 or followed is None else followed
         return None
 
@@ -236,9 +239,9 @@ class CancellerEngine(Engine):
                 meter.samples,
                 meter.nonfinite,
                 meter.reduction_db,
-                None if delay is None else (delay - len(self._held)) / self.samplerate,
-                0 if self.is_complex else meter.clipped,
-                self._filters.activity > 1e-3,
+                None if delay is None else (delay - self._held.samples) / self.samplerate,
+                meter.clipped,
+                bool(self._filters.is_adapting),
                 self._warnings(),
             )
 
@@ -256,12 +259,17 @@ class CancellerEngine(Engine):
             self.process(primary, reference, True)
             self._filters.rewind()
             self._meter.clear()
-            self._held[:] = self._filled = self._notes["in_vain"] = 0
+            self._held.clear()
+            self._late.clear()
+            if self._centring:
+                self._centring.clear()
+            self._filled = self._notes["in_vain"] = 0
             if self._finder:
                 self._finder.forget()
 
     def prepare(self) -> None:
-        self._filters.prepare()
+        for engine in self._engines:
+            engine.prepare()
 
     def arguments(self, frames: Samples) -> tuple[Samples, ...]:
         return frames[:, 0] if self.channels == 1 else frames[:, : self.channels], frames[:, self.channels :]
@@ -273,8 +281,13 @@ class CancellerEngine(Engine):
         }
 
     def _own_state(self) -> State:
-        state = (
-            fields(self._notes) | {"recent": self._recent, "held": self._held} | nested("meter", self._meter.state())
+        state = fields(self._notes) | {
+            "recent": self._recent,
+            "held": self._held.waiting(),
+            "late": self._late.waiting(),
+        }
+        state |= nested("meter", self._meter.state()) | nested(
+            "centre", self._centring.state() if self._centring else {}
         )
         return state | nested("delay", self._finder.state() if self._finder else {})
 
@@ -282,6 +295,6 @@ class CancellerEngine(Engine):
         return self._own_state() | nested("engine", self._filters.state())
 
     def restore(self, state: State) -> None:
-        fill(self._own_state(), {name: value for name, value in state.items() if not name.startswith("engine.")})
+        fill(self._own_state(), without("engine", state))
         self._filters.restore(part("engine", state))
         self._filled = self._meter.samples % len(self._recent)

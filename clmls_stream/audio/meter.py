@@ -11,23 +11,22 @@ from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.levels import decibels
 from ..core.state import State, fields, record
 
-_TOTALS = record(whole="samples nonfinite", real="before after played")
+_TOTALS = record(whole="samples nonfinite", real="before after")
 _CLIPPING = record(whole="clipped flat unbounded", real="peak last")
 
 
 @inline
-def _copy(totals: Any, source: Samples, frames: Samples, first: Any) -> float:
-    """Into the columns from `first` on. Returns the energy."""
-    count, energy = len(source) // max(1, len(frames)), 0.0
+def _copy(totals: Any, source: Samples, frames: Samples, first: Any) -> None:
+    """Into the columns from `first` on."""
+    count = len(source) // max(1, len(frames))
     for channel in range(count):
         for n in range(len(frames)):
             value = at(source, n * count + channel)
             size = power(value)
             if not 1e-40 < size < LARGEST_SOUND**2:  # the engines work in single precision
                 totals.nonfinite += not size < 1
-                value, size = 0.0, 0.0
-            frames[n, first + channel], energy = value, energy + size
-    return energy
+                value = 0.0
+            frames[n, first + channel] = value
 
 
 @inline
@@ -56,8 +55,8 @@ def _count_clipping(s: Any, samples: Samples) -> None:
 def _admit(totals: Samples, clipping: Samples, primary: Samples, references: Samples, frames: Samples) -> None:
     s = totals[0]
     _copy(s, primary, frames, np.int64(0))
-    s.played += _copy(s, references, frames, len(clipping))
-    for channel in range(len(clipping)):
+    _copy(s, references, frames, len(clipping))
+    for channel in range(len(clipping) if frames.itemsize == 8 else 0):  # IQ has no one full scale
         _count_clipping(clipping[channel], frames[:, channel])
     s.samples += len(frames)
 
@@ -69,7 +68,8 @@ def _subtract(totals: Samples, rate: float, primary: Samples, removed: Samples, 
     before, after = s.before, s.after
     for n in range(len(cleaned)):
         for channel in range(cleaned.shape[1]):
-            cleaned[n, channel] = left = primary[n, channel] - removed[n, channel]
+            cleaned[n, channel] -= removed[n, channel]
+            left = primary[n, channel] - removed[n, channel]
             before, after = (
                 (1 - rate) * before + rate * power(primary[n, channel]),
                 (1 - rate) * after + rate * power(left),
@@ -92,6 +92,7 @@ class Meter:
         self._admit.call(self._totals, self._clipping, primary, references, frames)
 
     def subtract(self, primary: Samples, removed: Samples, cleaned: Samples) -> None:
+        """Take `removed` from `cleaned` in place. The reduction is measured on `primary`, which has no offset."""
         self._subtract.call(self._totals, self._rate, primary, removed, cleaned)
 
     def clear(self) -> None:
@@ -100,11 +101,6 @@ class Meter:
     def ignore_full_scale(self) -> None:
         """The samples are volts or the like, for which 1 is nothing special."""
         self._clipping["unbounded"] = 1
-
-    def take_reference_energy(self) -> float:
-        """Since the last call."""
-        energy, self._s["played"] = float(self._s["played"]), 0
-        return energy
 
     @property
     def samples(self) -> int:

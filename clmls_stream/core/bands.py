@@ -18,7 +18,7 @@ from .kernels.lanes import aligned_zeros, at, load_row, put, splat, store, store
 from .kernels.target import FLOATS
 
 OVERLAP = 4
-_ANALYSIS, _SYNTHESIS, _FRAME = range(3)
+_ANALYSIS, _SYNTHESIS, FRAME = range(3)
 
 
 class Bank(NamedTuple):
@@ -66,7 +66,7 @@ def make_bank(hop: int) -> Bank:
 @routine
 def _transform(bank: Bank) -> None:
     """The DFT of the bank's frame, up to half the sample rate."""
-    table, frame, real, imaginary = bank.columns, bank.frames[_FRAME], bank.spectrum[0], bank.spectrum[1]
+    table, frame, real, imaginary = bank.columns, bank.frames[FRAME], bank.spectrum[0], bank.spectrum[1]
     wide = len(bank.rows)
     tall = len(table) // 2 - 2 * wide
     turns, middle, zero = 2 * tall, 2 * (tall + wide), splat(frame, 0)
@@ -107,7 +107,7 @@ def _transform(bank: Bank) -> None:
 @routine
 def analyse(bank: Bank, ring: Samples, end: int) -> None:
     """Leave in the bank the spectrum of the frame before sample `end` of a stream that `ring` holds."""
-    frame, window = bank.frames[_FRAME], bank.frames[_ANALYSIS]
+    frame, window = bank.frames[FRAME], bank.frames[_ANALYSIS]
     size = len(frame)
     start = (end - size) % len(ring)
     unwrapped = min(size, len(ring) - start)
@@ -119,10 +119,10 @@ def analyse(bank: Bank, ring: Samples, end: int) -> None:
 
 
 @routine
-def synthesise(bank: Bank, real: Samples, imaginary: Samples, pending: Samples) -> None:
-    """Move `pending` on by a hop, and add the frame with this spectrum. The Hartley transform is its own inverse."""
-    frame, window, size = bank.frames[_FRAME], bank.frames[_SYNTHESIS], len(pending)
-    half, hop = size // 2, size // OVERLAP
+def from_spectrum(bank: Bank, real: Samples, imaginary: Samples) -> None:
+    """Fill the bank's frame from this spectrum. The Hartley transform is its own inverse."""
+    frame, size = bank.frames[FRAME], bank.frames.shape[1]
+    half = size // 2
     put(frame, 0, at(real, 0))
     put(frame, half, at(real, half))
     for k in range(1, half):
@@ -135,6 +135,14 @@ def synthesise(bank: Bank, real: Samples, imaginary: Samples, pending: Samples) 
         put(frame, n, at(even, n) - at(odd, n))
     for n in range(1, half):
         put(frame, size - n, at(even, n) + at(odd, n))
+
+
+@routine
+def synthesise(bank: Bank, real: Samples, imaginary: Samples, pending: Samples) -> None:
+    """Move `pending` on by a hop, and add the frame with this spectrum."""
+    from_spectrum(bank, real, imaginary)
+    frame, window, size = bank.frames[FRAME], bank.frames[_SYNTHESIS], len(pending)
+    hop = size // OVERLAP
     for n in range(size - hop):
         put(pending, n, at(pending, n + hop) + at(frame, n) * at(window, n))
     for n in range(size - hop, size):

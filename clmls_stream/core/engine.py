@@ -85,6 +85,11 @@ class FilterEngine(Engine):
         self.set_sparsity(sparsity)
         self.set_mu(mu)
 
+    @property
+    def buffers(self) -> tuple[Samples, Samples, Samples, Samples | None]:
+        """The kernel's first arguments."""
+        return self._record, self._vectors, self._line, self._scratch
+
     def run(self, x: Samples, d: Samples, estimate: Samples, residual: Samples, adapt: bool) -> None:
         """Filter flat, checked blocks of the engine's type into `estimate` and `residual`."""
         with self.lock:
@@ -98,7 +103,7 @@ class FilterEngine(Engine):
             )
 
     def _run_whitened(self, step: WhitenedStep, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
-        buffers, start = (self._record, self._vectors, self._line, self._scratch), 0
+        buffers, start = self.buffers, 0
         if not adapt:
             run(*buffers, x, d, y, e, False)
             if len(d):
@@ -218,11 +223,6 @@ class FilterEngine(Engine):
             if s["energy"] and not s["held_energy"]:
                 s["held_energy"], s["held_level"] = s["energy"] / (s["samples"] % layout.CHUNK), s["level"]
 
-    def forget_levels(self) -> None:
-        """Measure the levels that regularise the step afresh, because the input has changed its scale."""
-        with self.lock:
-            self._scalars["held_energy"] = self._scalars["energy"] = 0
-
     def set_constraints(self, constraints: Constraints | None, radius: float = 0) -> None:
         """Project the weights onto new constraints, and from now on keep them within any `radius` of f."""
         size, s = self.size, self._scalars
@@ -272,7 +272,7 @@ class FilterEngine(Engine):
         """The whitened step's kernels too, if it is in use."""
         if self._whitened is not None:
             noise = np.random.default_rng(0).standard_normal((self._whitened.room, 1 + self.channels))
-            self.process(*self.arguments(noise))
+            self.process(noise[:, 1:], noise[:, 0])
 
     def state(self) -> State:
         return self._own_state() | nested("whitened", self._whitened.state() if self._whitened else {})

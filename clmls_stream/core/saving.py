@@ -11,7 +11,7 @@ from .atomic import PathLike, replacing
 from .checks import Samples
 from .state import State, check_finite
 
-FORMAT, VERSION = "clmls-stream", 2
+FORMAT, VERSION = "clmls-stream", 3
 _STATE = "state/"
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -70,7 +72,16 @@ def test_the_time_engine_recovers_from_a_mishap_in_its_reference(mishap):
 
 def test_an_explicit_tail_must_agree_with_the_constraints():
     with pytest.raises(ValueError, match="constraints are on 64 weights"):
-        cs.Canceller(RATE, tail=0.25, constraints=cs.Constraints.linear_phase(64))
+        cs.Canceller(RATE, tail=0.2, constraints=cs.Constraints.linear_phase(64))
+
+
+def test_constraints_overrule_the_first_releases_default_tail_with_a_warning():
+    with pytest.warns(UserWarning, match="tail=0.25 is ignored.*64 taps") as caught:
+        canceller = cs.Canceller(RATE, tail=0.25, constraints=cs.Constraints.linear_phase(64))
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        canceller.reset()
+    assert canceller.response.shape == (64, 1)
 
 
 @pytest.mark.parametrize("kind", [bytes, bytearray, memoryview])

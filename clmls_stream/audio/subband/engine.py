@@ -1,6 +1,7 @@
 """The subband engine's buffers, and what is done to them between frames."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ...core.kernels.lanes import aligned_zeros
 from ...core.kernels.target import FLOATS
 from ...core.state import State
 from .. import path_gain
+from ..notch import Notches
 from . import layout, packing
 from .driver import run
 from .layout import SEARCH_BANDS, SEARCH_FRAMES, SEARCH_STEPS, Band, Common, Gain
-from .notch import Notches
+from .response import lag_window, write_response
 from .suppressor import NOISE_OFFSETS
 from .timing import retake_spectra
 from .tuning import TUNING
@@ -25,6 +27,8 @@ _LEAD = 3  # taps kept ahead of the direct sound, which a frame smears out both 
 _RUMBLE_BANDS = 3  # room noise below 190 Hz says nothing about echo or talkers
 _RELEARN = 0.05  # the share of the prior that comes back when the delay has changed and the path was not found again
 _WIDE_BAND, _TREBLE_TAIL = 8000, 0.064  # Hz, and the seconds that are filtered above it by default, under a suppressor
+# Single precision cannot hold a path whose gain is far from 1, so such a reference is scaled by a gear or its inverse.
+_GEAR, _OUT_OF_REACH, _FAINTEST = 2.0**40, 1e9, 1e-12  # amplitudes
 _RUN = Direct(run)
 
 
@@ -94,34 +98,56 @@ class SubbandEngine:
             first = 16 * math.ceil(_WIDE_BAND * size / samplerate / 16)  # the same band at every vector width
             b.lengths[first // FLOATS :] = min(length, _LEAD + math.ceil(_TREBLE_TAIL * samplerate / hop))
         self._notches = Notches(protect, samplerate, references, seconds)
+        self._gears, self._is_geared = np.ones(references), False
+        self._lag_window, self._path = lag_window(size), np.zeros(length * hop + 2 * size, np.float32)
+        self._write_response, self._spare = Direct(write_response), floats(2, width)
+        self._blank = partial(SubbandEngine, samplerate, channels, references, tail, max_delay, protect, suppress)
 
     def _by_tap(self) -> Samples:
         """A view as (microphone, reference, filter, group, tap, real or imaginary or uncertainty, lane)."""
         return self._buffers.taps.reshape(*self._buffers.taps.shape[:-1], -1, 3, FLOATS)
 
     def state(self) -> State:
-        return packing.unpack(self._buffers) | {"notches": self._notches.memory}
+        return packing.unpack(self._buffers) | {"notches": self._notches.memory, "gears": self._gears}
 
     def restore(self, state: State) -> None:
         own = dict(state)
         self._notches.memory[...] = own.pop("notches")
+        self._gears[:] = own.pop("gears")
+        self._is_geared = bool((self._gears != 1).any())
         packing.pack(own, self._buffers)
 
     def process(self, frames: Samples, adapt: bool) -> tuple[Samples, Samples]:
         """Return the primaries, late by `latency`, and what is to be taken from them."""
         shape = len(frames), len(self._buffers.pending)
         primary, removed = np.empty(shape), np.empty(shape)
+        if self._is_geared:
+            frames = (frames * np.r_[np.ones(shape[1]), self._gears]).clip(-checks.LARGEST_SOUND, checks.LARGEST_SOUND)
         _RUN.call(
             self._buffers, self._notches.apply(frames), primary, removed, self._longest_offset, adapt, self._suppress
         )
         return primary, removed
 
+    def match_levels(self, frames: Samples) -> None:
+        """Until a path has been found, start again in another gear if these frames show that one is needed."""
+        b = self._buffers
+        if not b.running["kept"][0]:
+            levels = np.sqrt(np.einsum("nc,nc->c", frames, frames) / len(frames))
+            primary, references = levels[: len(b.pending)].max(), levels[len(b.pending) :]
+            ratios = primary / np.maximum(references, _FAINTEST)
+            is_lost = (references > _FAINTEST) & (
+                np.maximum(ratios / self._gears, self._gears / (ratios + 1e-300)) > _OUT_OF_REACH
+            )
+            wanted = np.where(ratios > _OUT_OF_REACH, _GEAR, np.where(ratios < 1 / _OUT_OF_REACH, 1 / _GEAR, 1))
+            if primary > _FAINTEST and (is_lost & (wanted != self._gears)).any():
+                self.restore(self._blank().state() | {"gears": np.where(is_lost, wanted, self._gears)})
+
     def prepare(self) -> None:
         retake_spectra(self._buffers)
 
     @property
-    def activity(self) -> float:
-        return float(self._buffers.microphones["activity"].max())
+    def is_adapting(self) -> bool:
+        return bool(self._buffers.microphones["activity"].max() > 1e-3)
 
     @property
     def fits(self) -> bool:
@@ -194,18 +220,20 @@ class SubbandEngine:
         for history in (b.lines, b.pending, b.spectra, b.scouts, b.predicted, b.recent):
             history[...] = 0
 
+    def copy_response(self, starts: Samples, paths: Samples) -> None:
+        """Fill (microphones, samples, references) with the learnt paths, each from its reference's start on."""
+        b, length = self._buffers, paths.shape[1]
+        for reference, early in enumerate((starts - b.places["offset"] + self._size).tolist()):
+            first, last = min(max(0, -early), length), min(max(0, len(self._path) - early), length)
+            for microphone, path in enumerate(paths[:, :, reference]):
+                self._write_response.call(b, microphone, reference, self._lag_window, self._spare, self._path)
+                path[:first], path[first:last], path[last:] = 0, self._path[early + first : early + last], 0
+        if self._is_geared:
+            paths *= self._gears
+
     def response(self) -> Samples:
-        """The learnt paths as (samples, references, microphones), found by passing an impulse through the bands."""
-        b, size, hop = self._buffers, self._size, self.hop
-        state, (analysis, synthesis) = packing.unpack(b), bands.windows(size)
-        blend, turn = state["blend"][:, None, None], np.exp(-2j * np.pi * state["lag"] * np.fft.rfftfreq(size))
-        weights = (blend * state["fast.weights"] + (1 - blend) * state["slow.weights"]) * turn
-        paths = np.zeros((*weights.shape[:2], (self._length + 2 * bands.OVERLAP) * hop))
-        for frame in range(bands.OVERLAP):
-            impulse = np.fft.rfft(analysis * (np.arange(size) == size - (frame + 1) * hop))
-            echoes = size * synthesis * np.fft.irfft(weights * impulse, size)
-            for tap in range(self._length):
-                paths[..., (frame + tap + 1) * hop :][..., :size] += echoes[:, :, tap]
-        offsets, paths = b.places["offset"], paths[..., size:][..., : self._length * hop]
-        late = [np.pad(paths[:, r], ((0, 0), (offset, offsets.max() - offset))) for r, offset in enumerate(offsets)]
-        return np.transpose(late, (2, 0, 1))
+        """As (samples, references, microphones)."""
+        b = self._buffers
+        paths = np.empty((len(b.pending), b.places["offset"].max() + self._length * self.hop, len(b.places)))
+        self.copy_response(np.zeros(len(b.places), int), paths)
+        return paths.transpose(1, 2, 0)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..state import record
 
-ZERO: Any = np.int64(0)  # a literal 0 would compile a second copy of the routine that it is passed to
+ZERO: Any = np.int64(0)  # a literal would compile a second copy of the routine that it is passed to
+ONE: Any = np.int64(1)
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
 GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
 

@@ -7,25 +7,31 @@ from ..checks import Samples
 from .jit import routine
 from .lanes import at, conj_product, load, product, put, reverse, splat, store, total, totals, width
 
+_TILE = 128  # vectors of weights that stay in the first-level cache, with their input
+
 
 @routine
 def _slide(weights: Samples, source: Samples, first: int, stride: int, outputs: Samples) -> None:
-    """Six vectors of outputs, for rows that are one value apart.
+    """Eight vectors of outputs, for rows that are one value apart.
 
-    Weights a vector apart meet the same vectors of input, so each of those is read once, and not six times.
+    Weights a vector apart meet the same vectors of input, so each of those is read once, and not eight times.
     """
-    lanes, p = width(weights), first if stride > 0 else first + 1 - 6 * width(weights)
-    y0 = y1 = y2 = y3 = y4 = y5 = splat(weights, 0)
-    for phase in range(p, p + lanes):
-        x0, x1, x2 = load(source, phase), load(source, phase + lanes), load(source, phase + 2 * lanes)
-        x3, x4 = load(source, phase + 3 * lanes), load(source, phase + 4 * lanes)
-        for j in range(0, len(weights), lanes):
-            w, x5 = splat(weights, at(weights, phase - p + j)), load(source, phase + 5 * lanes + j)
-            y0, y1, y2 = conj_product(w, x0, y0), conj_product(w, x1, y1), conj_product(w, x2, y2)
-            y3, y4, y5 = conj_product(w, x3, y3), conj_product(w, x4, y4), conj_product(w, x5, y5)
-            x0, x1, x2, x3, x4 = x1, x2, x3, x4, x5
-    n = 0 if stride > 0 else 5 * lanes
-    for y in (y0, y1, y2, y3, y4, y5):
+    lanes, p = width(weights), first if stride > 0 else first + 1 - 8 * width(weights)
+    y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = splat(weights, 0)
+    for tile in range(0, len(weights), _TILE * lanes):
+        for phase in range(tile, tile + lanes):
+            i = p + phase
+            x0, x1, x2 = load(source, i), load(source, i + lanes), load(source, i + 2 * lanes)
+            x3, x4 = load(source, i + 3 * lanes), load(source, i + 4 * lanes)
+            x5, x6 = load(source, i + 5 * lanes), load(source, i + 6 * lanes)
+            for j in range(phase, min(len(weights), tile + _TILE * lanes), lanes):
+                w, x7 = splat(weights, at(weights, j)), load(source, p + j + 7 * lanes)
+                y0, y1, y2 = conj_product(w, x0, y0), conj_product(w, x1, y1), conj_product(w, x2, y2)
+                y3, y4, y5 = conj_product(w, x3, y3), conj_product(w, x4, y4), conj_product(w, x5, y5)
+                y6, y7 = conj_product(w, x6, y6), conj_product(w, x7, y7)
+                x0, x1, x2, x3, x4, x5, x6 = x1, x2, x3, x4, x5, x6, x7
+    n = 0 if stride > 0 else 7 * lanes
+    for y in (y0, y1, y2, y3, y4, y5, y6, y7):
         store(outputs, n, load(outputs, n) + (y if stride > 0 else reverse(y)))
         n += stride * lanes
 
@@ -33,7 +39,7 @@ def _slide(weights: Samples, source: Samples, first: int, stride: int, outputs: 
 @routine
 def add_outputs(weights: Samples, source: Samples, first: int, stride: int, outputs: Samples) -> None:
     """outputs[n] += weightsᴴ · row n. The weights are padded with zeros to whole vectors."""
-    zero, count, block = splat(weights, 0), len(outputs), 6 * width(weights)
+    zero, count, block = splat(weights, 0), len(outputs), 8 * width(weights)
     slid = count - count % block if abs(stride) == 1 else 0
     for n in range(0, slid, block):
         _slide(weights, source, first + n * stride, stride, outputs[n:])

@@ -49,5 +49,5 @@ def meet_budget(weights: Samples, sparsity: Sparsity, subspace: Subspace, whiten
         if (along := np.vdot(excess, direction).real) > 0:
             step = direction * (whole / along)
             # No way back to a budget that can be met is longer than the weights themselves.
-            weights -= step * min(1, np.linalg.norm(weights - subspace.origin) / np.linalg.norm(step))
+            weights -= step * min(1.0, float(np.linalg.norm(weights - subspace.origin) / np.linalg.norm(step)))
     weights[:] = subspace.project(weights)

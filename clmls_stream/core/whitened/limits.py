@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Samples
-from ..kernels.jit import routine
+from ..kernels.jit import kernel, routine
 from ..kernels.lanes import at, load, padded_rows, put, scaled, store, width
 from ..kernels.rows import add_multiple, assign, inner
 from ..subspace import Subspace
@@ -22,6 +22,7 @@ _DEPENDENT = 1e-13  # of a constraint's size in the metric: what is left of it b
 class Limits(NamedTuple):
     size: int  # of the weights, before padding
     mirror: int
+    pinned: bool
     free: Samples  # 1 in every float of a weight that is not fixed, and 0 in the others and the padding
     origin: Samples
     basis: Samples  # (dense constraints, weights), orthonormal
@@ -32,7 +33,8 @@ def limits_of(subspace: Subspace, dtype: np.dtype[Any]) -> Limits:
     size, rank = subspace.basis.shape
     rows = padded_rows(2 + rank, size, dtype=dtype)
     rows[:, :size] = subspace.free * (1 + 1j if dtype.kind == "c" else 1), subspace.origin, *subspace.basis.T
-    return Limits(size, int(subspace.mirror), rows[0], rows[1], rows[2:], padded_rows(2, rank, size, dtype=dtype))
+    pairs = padded_rows(2, rank, size, dtype=dtype)
+    return Limits(size, int(subspace.mirror), not subspace.free.all(), rows[0], rows[1], rows[2:], pairs)
 
 
 @routine
@@ -47,16 +49,21 @@ def _mirror(limits: Limits, row: Samples) -> None:
 def restrict(limits: Limits, row: Samples) -> None:
     """row ← Π·row"""
     _mirror(limits, row)
-    for j in range(0, len(row), width(row)):
+    for j in range(0 if limits.pinned else len(row) - width(row), len(row), width(row)):  # the last has the padding
         store(row, j, load(row, j) * load(limits.free, j))
+
+
+@routine
+def _remove_dense(limits: Limits, row: Samples) -> None:
+    for k in range(len(limits.basis)):
+        add_multiple(row, -inner(limits.basis[k], row), limits.basis[k])
 
 
 @routine
 def project(limits: Limits, weights: Samples) -> None:
     """w ← Pw + f, against rounding."""
     add_multiple(weights, -1.0, limits.origin)
-    for k in range(len(limits.basis)):
-        add_multiple(weights, -inner(limits.basis[k], weights), limits.basis[k])
+    _remove_dense(limits, weights)
     restrict(limits, weights)
     add_multiple(weights, 1.0, limits.origin)
     _mirror(limits, weights)
@@ -93,3 +100,26 @@ def deflect(limits: Limits, row: Samples) -> None:
     q, z = limits.pairs[0], limits.pairs[1]
     for k in range(len(q)):
         add_multiple(row, -inner(q[k], row), z[k])
+
+
+@kernel
+def constrain(limits: Limits, rows: Samples, powers: Samples) -> None:
+    """Bring each row of weights onto the constraints, and leave it less f.
+
+    The metric is diagonal: a weight whose input has less power takes more of the change. No powers is the plain one.
+    """
+    for k in range(len(limits.basis) if len(powers) else 0):
+        whitened = limits.pairs[1, k]
+        for j in range(0, len(whitened), width(whitened)):
+            store(whitened, j, load(limits.basis[k], j) / load(powers, j))
+        restrict(limits, whitened)
+    if len(powers):
+        pair_up(limits)
+    for index in range(len(rows)):
+        row = rows[index]
+        add_multiple(row, -1.0, limits.origin)
+        restrict(limits, row)
+        if len(powers):
+            deflect(limits, row)
+        else:
+            _remove_dense(limits, row)

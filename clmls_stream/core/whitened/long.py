@@ -29,6 +29,7 @@ from ..kernels.lanes import (
     store,
     width,
 )
+from ..kernels.layout import ONE
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.subnormals import flush_subnormals, restore_mode
 from ..state import State, fill
@@ -217,9 +218,9 @@ def _solve(work: Work, limits: Limits, row: Samples) -> None:
 
 
 @kernel
-def _whiten(work: Work, limits: Limits, row: Samples) -> None:
-    _solve(work, limits, row)
-    deflect(limits, row)
+def _whiten(work: Work, limits: Limits, rows: Samples) -> None:
+    _solve(work, limits, rows[0])
+    deflect(limits, rows[0])
 
 
 @kernel
@@ -239,7 +240,7 @@ def _measure(work: Work, hop: Hop, bank: Bank, limits: Limits, count: int, known
         forward(values, work.twiddles)
     for primary in range(len(hop.errors)):
         errors, packed = hop.errors[primary], work.errors[0, primary, :half]
-        _pack(work, hop.wanted[primary, -count:], np.int64(1), half, half, packed)
+        _pack(work, hop.wanted[primary, -count:], ONE, half, half, packed)
         if work.centred[0]:
             _centre(packed)
         _to_spectra(work, bank.in_use[primary], limits.size)
@@ -257,7 +258,7 @@ def _compare(work: Work, hop: Hop, bank: Bank, limits: Limits, count: int) -> No
     for primary in range(len(hop.errors)):
         shared = work.errors[-1, primary]
         clear(shared)
-        _pack(work, hop.errors[primary], np.int64(1), half, half, shared)
+        _pack(work, hop.errors[primary], ONE, half, half, shared)
         if work.centred[0]:
             _centre(shared[:half])
         energy = inner(shared, shared).real

@@ -12,6 +12,7 @@ import numpy as np
 from ..checks import Samples
 from ..kernels.jit import kernel, routine
 from ..kernels.lanes import padded_rows
+from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..state import State, fields, record
 from .limits import Limits, project
@@ -23,13 +24,14 @@ class Memory(NamedTuple):
     grading: float = 0  # the power of the lag by which the loading grows
     handicap: float = 1  # on its error power
     prejudice: float = 0  # against it in a tie, as a natural logarithm of the odds
+    yields: bool = False  # it takes a rise in the error for a new system, which its past must not outweigh
 
 
 # The weights that the step started from. They never move, so they win while there is nothing to learn.
 STILL = Memory(np.inf, 0, prejudice=1)
 # It can learn to predict a little of the wanted signal, and would cancel that, so it must win clearly.
-QUICK = Memory(4, 0.03, handicap=1.5)
-MEDIUM = Memory(13, 1, prejudice=2)
+QUICK = Memory(4, 0.03, handicap=1.5, yields=True)
+MEDIUM = Memory(13, 1, prejudice=1, yields=True)
 EARLY_TAPS = Memory(1000, 1, grading=2)  # for a path that is far shorter than the filter
 LONG = Memory(4096, 0.01)
 _STILL, _QUICK = range(2)  # their places in any bank
@@ -37,10 +39,10 @@ _STILL, _QUICK = range(2)  # their places in any bank
 LEAST_LENGTH = 16  # samples; a shorter filter counts as this long
 _JUDGED = 16.0  # filter lengths over which errors are compared
 _EVIDENCE = 0.25  # independent errors in one sample
-_LONGEST_ODDS = 20.0  # as a natural logarithm; any longer would take too long to overturn
+LONGEST_ODDS = 20.0  # as a natural logarithm; any longer would take too long to overturn
 _FAR_BEHIND = 2.0  # error power over the least. A filter length of this, and a memory starts again from the leader
 _OUTLIER = 4.0  # one primary's error power, over what the others would suggest
-_FADED = 100.0  # a fall in the input's power that makes the quick memory let go
+_FADED = 100.0  # a fall in the input's power that makes a memory that yields let go
 _LEAST_ERROR = 1e-13  # of the error in use, from which the others are reckoned
 
 _MEMORY = record(whole="source", real=" ".join(Memory._fields) + " samples weight heard keep")
@@ -82,6 +84,11 @@ def bank_state(bank: Bank, size: int) -> State:
     )
 
 
+def favour_still(bank: Bank) -> None:
+    """Weights that were given are used until others have proved better."""
+    bank.odds[_QUICK:] = LONGEST_ODDS
+
+
 @routine
 def _error(bank: Bank, powers: Samples, memory: int, primary: int) -> float:
     error = powers[primary] + bank.changes[memory, primary]
@@ -103,7 +110,7 @@ def _score(bank: Bank, powers: Samples, primary: int, count: int) -> float:
         behind[k] = max(0.0, behind[k] + count / length * (excess - np.log(_FAR_BEHIND)))
         best = min(best, odds[k])
     for k in range(len(odds)):
-        odds[k] = min(odds[k] - best, _LONGEST_ODDS)
+        odds[k] = min(odds[k] - best, LONGEST_ODDS)
         least = min(least, _error(bank, powers, k, primary))
     return float(least)
 
@@ -116,7 +123,7 @@ def _remember(bank: Bank, count: int, heard: float) -> None:
         memory, sums = bank.memories[k], bank.played[k]
         span = memory.span * s.length
         keep = np.exp(-count / span)
-        if k == _QUICK and memory.weight:  # a rise in the error may be a new system, so the past must not outweigh it
+        if memory.yields and memory.weight:
             keep = min(keep, span * s.worth / memory.weight)
             for channel in range(len(played)):
                 if played[channel] and sums[channel]:
@@ -204,7 +211,7 @@ def mix(bank: Bank, limits: Limits, information: Samples, largest: float) -> flo
     `information` has a padded row for each memory but the still one.
     """
     s, memories = bank.running[0], bank.memories
-    s.leader = _leader(bank, np.int64(0), len(bank.in_use))
+    s.leader = _leader(bank, ZERO, len(bank.in_use))
     held = memories[s.leader if s.leader != _STILL else len(memories) - 1].samples
     _restart_stragglers(bank, largest)
     for k in range(_QUICK, len(memories)):
@@ -217,7 +224,7 @@ def mix(bank: Bank, limits: Limits, information: Samples, largest: float) -> flo
         clear(in_use)
         for k in range(len(memories)):
             against = bank.odds[k, primary] + memories[k].prejudice
-            share = np.exp(-against) if against < _LONGEST_ODDS else 0.0
+            share = np.exp(-against) if against < LONGEST_ODDS else 0.0
             add_multiple(in_use, share, bank.weights[k, primary])
             shares += share
         assign(in_use, 1 / shares, in_use)

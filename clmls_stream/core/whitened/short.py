@@ -10,6 +10,7 @@ import numpy as np
 from ..checks import Samples
 from ..kernels.jit import Direct, kernel, routine
 from ..kernels.lanes import at, conj_product, load, padded_rows, product, put, scaled, splat, store, width
+from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.subnormals import flush_subnormals, restore_mode
 from ..kernels.sums import add_outputs, add_rows
@@ -49,7 +50,7 @@ def _sum_products(work: Work, line: Samples, count: int, channels: int) -> None:
         for n in range(count):
             put(column, n, at(line, n * channels + j).conjugate())
         clear(fresh[j * padded : (j + 1) * padded])
-        add_rows(column, line, np.int64(0), channels, fresh[j * padded : (j + 1) * padded])
+        add_rows(column, line, ZERO, channels, fresh[j * padded : (j + 1) * padded])
     before = count * channels
     for j in range(channels, size):
         row, earlier = j * padded, (j - channels) * padded
@@ -73,7 +74,7 @@ def _take_offsets(work: Work, hop: Hop, bank: Bank, line: Samples, count: int, k
     for n in range(count):
         put(column, n, 1 / count)
     clear(mean)
-    add_rows(column, line, np.int64(0), channels, mean)
+    add_rows(column, line, ZERO, channels, mean)
     for j in range(len(mean)):
         mean[j] = mean[j] if j < size else 0
         offset[j] = mean[j] + scaled(usual[j] - mean[j], counted)
@@ -103,7 +104,7 @@ def _measure(work: Work, hop: Hop, bank: Bank, limits: Limits, count: int, known
         for n in range(count):
             put(errors, n, at(wanted, n))
         assign(step, -1.0, bank.in_use[primary])
-        add_outputs(step, line, np.int64(0), channels, errors)
+        add_outputs(step, line, ZERO, channels, errors)
     for channel in range(channels):
         played[channel] = 0.0
     for j in range(len(work.pivots)):  # with its offset, a channel that is stuck would load nothing but rounding
@@ -136,7 +137,7 @@ def _compare(work: Work, hop: Hop, bank: Bank, limits: Limits, count: int) -> No
             assign(back, 1.0, bank.in_use[primary])
             add_multiple(back, -1.0, bank.weights[k, primary])
             assign(gradient, 1.0, shared)
-            add_rows(back[:size], work.fresh, np.int64(0), padded, gradient)
+            add_rows(back[:size], work.fresh, ZERO, padded, gradient)
             bank.changes[k, primary] = (inner(back, shared) + inner(back, gradient)).real / count
 
 
@@ -199,25 +200,33 @@ def _factorise(work: Work) -> None:
 
 
 @routine
-def _solve(work: Work, limits: Limits, row: Samples) -> None:
-    """row ← B·row"""
-    matrix, padded = work.factor, len(row)
-    restrict(limits, row)
+def _solve(work: Work, limits: Limits, rows: Samples) -> None:
+    """row ← B·row, for each. They go side by side, since each alone would only wait for its own last result."""
+    matrix, padded = work.factor, rows.shape[1]
+    for index in range(len(rows)):
+        restrict(limits, rows[index])
     for j in range(len(work.pivots)):
-        start, value = j - j % width(row), scaled(at(row, j), work.pivots[j])
-        add_multiple(row[start:], -value, matrix[j * padded + start :])
-        put(row, j, value)
+        start, pivot = j - j % width(rows), work.pivots[j]
+        factors = matrix[j * padded + start : (j + 1) * padded]
+        for index in range(len(rows)):
+            row = rows[index, start:]
+            value = scaled(at(row, j - start), pivot)
+            add_multiple(row, -value, factors)
+            put(row, j - start, value)
     for j in range(len(work.pivots) - 1, -1, -1):
-        start = j - j % width(row)
-        later = inner(matrix[j * padded + start : (j + 1) * padded], row[start:])
-        put(row, j, scaled(at(row, j) - later, work.pivots[j]))
-    restrict(limits, row)
+        start, pivot = j - j % width(rows), work.pivots[j]
+        factors = matrix[j * padded + start : (j + 1) * padded]
+        for index in range(len(rows)):
+            row = rows[index, start:]
+            put(row, j - start, scaled(at(row, j - start) - inner(factors, row), pivot))
+    for index in range(len(rows)):
+        restrict(limits, rows[index])
 
 
 @kernel
-def _whiten(work: Work, limits: Limits, row: Samples) -> None:
-    _solve(work, limits, row)
-    deflect(limits, row)
+def _whiten(work: Work, limits: Limits, rows: Samples) -> None:
+    _solve(work, limits, rows)
+    deflect(limits, rows[0])
 
 
 @kernel
@@ -237,12 +246,12 @@ def _step(work: Work, hop: Hop, bank: Bank, limits: Limits, count: int) -> None:
         _factorise(work)
         for j in range(len(limits.basis)):
             assign(limits.pairs[1, j], 1.0, limits.basis[j])
-            _solve(work, limits, limits.pairs[1, j])
+        _solve(work, limits, limits.pairs[1])
         pair_up(limits)
+        _solve(work, limits, work.gradients[k])
         for primary in range(len(bank.in_use)):
             if bank.trust[k, primary]:
                 gradient = work.gradients[k, primary]
-                _solve(work, limits, gradient)
                 deflect(limits, gradient)
                 add_multiple(bank.weights[k, primary], worth * bank.trust[k, primary], gradient)
     restore_mode(mode)
@@ -262,6 +271,10 @@ class ShortForm:
         column, usual = np.zeros(longest_hop, dtype), np.zeros(primaries, dtype)
         self.work = Work(self.information, fresh, factor, np.zeros(size), gradients, grades, rows, column, usual)
         self.measure, self.compare, self.step, self.whiten = map(Direct, (_measure, _compare, _step, _whiten))
+
+    def move_offsets(self, of_inputs: Samples, of_primaries: Samples) -> None:
+        self.work.rows[_USUAL, : self._size] -= np.resize(of_inputs, self._size)
+        self.work.usual[:] -= of_primaries
 
     def state(self) -> State:
         size, work = self._size, self.work

@@ -14,7 +14,7 @@ from .budget import meet_budget
 from .hop import Hop, apply_cost, take
 from .limits import limits_of
 from .long import LongForm, longest_long_hop
-from .memories import LEAST_LENGTH, bank_state, judge, make_bank, mix
+from .memories import LEAST_LENGTH, bank_state, favour_still, judge, make_bank, mix
 from .short import ShortForm
 
 LONGEST_SHORT = 256  # weights
@@ -63,13 +63,14 @@ class WhitenedStep:
         self._shortest_hop, self._longest_hop = min(length, longest), longest
         self._form = (ShortForm if short else LongForm)(taps, channels, primaries, longest, wide)
         self._bank = make_bank(self._form.memories, size, channels, primaries, wide)
-        self.limits = limits_of(subspace, wide)
+        self._limits = limits_of(subspace, wide)
         line = padded_rows(longest * channels + size + 16, dtype=wide)
-        self._hop = Hop(line, *np.zeros((2, primaries, longest), wide), np.zeros(primaries))
-        self._counts = np.zeros(1, record(whole="filled due seen paused"))
+        wanted, errors = np.zeros((2, primaries, longest), wide)
+        self._hop = Hop(line, wanted, errors, np.zeros(primaries))
+        self._counts = np.zeros(1, record(whole="filled due seen paused learning"))
         self._take, self._apply_cost, self._judge, self._mix = map(Direct, (take, apply_cost, judge, mix))
         self._filled = self._due = self._seen = 0
-        self.is_paused = False
+        self.is_paused = self.is_learning = False
         self.restart(subspace.origin)
 
     @property
@@ -89,14 +90,16 @@ class WhitenedStep:
     def restart(self, weights: Samples) -> None:
         """Know nothing but these weights, which meet the constraints, and the past input."""
         self._close_hop()
-        for learnt in (*bank_state(self._bank, self._size).values(), self._form.information, self.limits.pairs):
+        for learnt in (*bank_state(self._bank, self._size).values(), self._form.information):
             learnt[...] = 0
         self._bank.weights[..., : self._size] = self.weights[:] = weights
         self._seen, self._due = 0, self._first_hop
+        if (weights != self._subspace.origin).any():
+            favour_still(self._bank)
 
     def pause(self) -> None:
         """Samples are going by that are not to be learnt from."""
-        self.is_paused = True
+        self.is_paused, self.is_learning = True, False
 
     def resume(self, history: Samples) -> None:
         """Go on after a gap, from this past input, newest first. What had been gathered is learnt from first."""
@@ -104,6 +107,13 @@ class WhitenedStep:
             self._learn()
         self._filled, self.is_paused = 0, False
         self._history()[:] = history
+
+    def move_offsets(self, of_inputs: Samples, of_primaries: Samples) -> None:
+        """From now on these constants are taken off the signals. Take them off the past too, to leave no jump."""
+        self._frames()[:] -= of_inputs
+        self._hop.wanted[:] -= of_primaries[:, None]
+        if isinstance(self._form, ShortForm):
+            self._form.move_offsets(of_inputs, of_primaries)
 
     def take(self, x: Samples, d: Samples) -> bool:
         """Add at most `room` flat frames. Returns whether that ended a hop."""
@@ -115,17 +125,18 @@ class WhitenedStep:
         return True
 
     def _learn(self) -> None:
-        form, hop, bank, limits, count = self._form, self._hop, self._bank, self.limits, self._filled
+        form, hop, bank, limits, count = self._form, self._hop, self._bank, self._limits, self._filled
         known = -1.0 if self._offset_memory is None else float(min(self._seen, self._offset_memory))
         threshold = 1 / self.alpha if isinstance(self.alpha, float) else 0.0
-        settled = count >= min(_USUAL_HOP * self._shortest_hop, self._longest_hop)
+        settled = count >= max(_USUAL_HOP * LEAST_LENGTH, min(_USUAL_HOP * self._shortest_hop, self._longest_hop))
 
         form.measure.call(form.work, hop, bank, limits, count, known)
         self._apply_cost.call(hop, count, threshold, self.alpha == "auto", settled)
         form.compare.call(form.work, hop, bank, limits, count)
         if self._may_be_muted:
             hop.powers[:] *= hop.wanted[:, -count:].any(axis=1)
-        if self._judge.call(bank, hop.powers, count):
+        self.is_learning = self._judge.call(bank, hop.powers, count)
+        if self.is_learning:
             form.step.call(form.work, hop, bank, limits, count)
             held = self._mix.call(bank, limits, form.information, self._largest)
             if self.sparsity is not None:
@@ -137,9 +148,9 @@ class WhitenedStep:
         self._close_hop()
 
     def _whiten(self, vector: Samples) -> Samples:
-        row = np.zeros_like(self.limits.origin)
+        row = np.zeros_like(self._limits.origin)
         row[: self._size] = vector
-        self._form.whiten.call(self._form.work, self.limits, row)
+        self._form.whiten.call(self._form.work, self._limits, row[None])
         return row[: self._size]
 
     def _history(self, filled: int = 0) -> Samples:
@@ -150,18 +161,20 @@ class WhitenedStep:
         self._history()[:] = self._history(self._filled)
         self._filled = 0
 
+    def _frames(self) -> Samples:
+        return self._hop.line[: (self._longest_hop - 1) * self._channels + self._size].reshape(-1, self._channels)
+
     def _own_state(self) -> State:
-        frames = self._hop.line[: (self._longest_hop - 1) * self._channels + self._size].reshape(-1, self._channels)
-        hop = {"input": frames, "wanted": self._hop.wanted, "constraints": self.limits.pairs[..., : self._size]}
+        hop = {"input": self._frames(), "wanted": self._hop.wanted}
         return fields(self._counts) | hop | bank_state(self._bank, self._size)
 
     def state(self) -> State:
-        self._counts[0] = self._filled, self._due, self._seen, self.is_paused
+        self._counts[0] = self._filled, self._due, self._seen, self.is_paused, self.is_learning
         return self._own_state() | nested("form", self._form.state())
 
     def restore(self, state: State) -> None:
         fill(self._own_state(), without("form", state))
         self._form.restore(part("form", state))
-        self._filled, self._due, self._seen, self.is_paused = self._counts[0].item()
+        self._filled, self._due, self._seen, self.is_paused, self.is_learning = self._counts[0].item()
         if not 0 <= self._filled < self._due <= self._longest_hop:
             raise ValueError("its counts are out of range")

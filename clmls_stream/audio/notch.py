@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...core.checks import Samples
-from ...core.kernels.jit import kernel
-from ...core.kernels.subnormals import flush_subnormals, restore_mode
+from ..core.checks import Samples
+from ..core.kernels.jit import kernel
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 
 
 @kernel
@@ -34,6 +34,6 @@ class Notches:
     def apply(self, frames: Samples) -> Samples:
         """`frames`, with its last columns, the references, filtered."""
         if len(self._sections):
-            frames = frames.copy()
+            frames = frames.copy(order="C")
             _notch(frames, self._sections, self.memory)
         return frames

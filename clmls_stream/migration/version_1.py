@@ -1,18 +1,17 @@
-"""Open files of saved format version 1, which held the kernels' own memory.
-
-A new processor is made from the settings, and what had been learnt is written over its state.
-"""
+"""Open files of saved format version 1, which held the kernels' own memory."""
 
 from typing import Any
 
 import numpy as np
 
-from .audio.subband.engine import DEFAULT_TAIL
-from .core import bands
-from .core.checks import Samples
-from .core.processor import engine_of
-from .core.saving import Snapshot
-from .core.state import State, check_finite, fill, nested, part
+from ..audio.subband.engine import DEFAULT_TAIL
+from ..core import bands
+from ..core.checks import Samples
+from ..core.processor import engine_of
+from ..core.saving import Snapshot
+from ..core.state import State, check_finite, fill, nested, part
+from . import version_2
+from .arrays import at_end, overlay
 
 _LANES = 16
 # The rows of one group of bands, as today's names for them.
@@ -25,7 +24,7 @@ _BAND_ROWS = (
 _TRACK = ("primary", "reference", "crossed", "squared", "gain")
 
 
-def from_version_1(snapshot: Snapshot) -> Snapshot:
+def convert(snapshot: Snapshot) -> Snapshot:
     kind, initial, settings, old = snapshot
     check_finite(old)
     if kind.__name__ == "Canceller":  # under constraints, the default tail stood for "as they say"
@@ -42,13 +41,6 @@ def from_version_1(snapshot: Snapshot) -> Snapshot:
     return Snapshot(kind, initial, settings, engine.state())
 
 
-def _overlay(engine: Any, changes: State) -> None:
-    state = {name: np.array(value) for name, value in engine.state().items()}
-    for name, value in changes.items():
-        state[name][...] = value
-    engine.restore(state)
-
-
 def _filter(old: State) -> State:
     return {name: value for name, value in old.items() if name != "residual"}
 
@@ -58,46 +50,22 @@ def _latest(ring: Samples, seen: int) -> Samples:
     return np.roll(ring, -seen, axis=-1)
 
 
-def _at_end(shape: tuple[int, ...], values: Samples) -> Samples:
-    """Zeros that end, along their last axis, with as many of `values` as fit."""
-    result, count = np.zeros(shape, values.dtype), min(shape[-1], values.shape[-1])
-    result[..., shape[-1] - count :] = values[..., values.shape[-1] - count :]
-    return result
-
-
 def _canceller(engine: Any, old: State) -> None:
-    fresh, seen = engine.state(), int(old["meter.samples"][0])
-    new = {name: value for name, value in old.items() if name.startswith("meter.")}
+    new = {name: value for name, value in old.items() if name.startswith("meter.") or name == "recent"}
     new |= {"same": old["warned"][:1], "lead": old["warned"][1:], "held": old["held"][:, None]}
-    filled, kept = seen % len(old["recent"]), seen % len(fresh["recent"])
-    recent = np.roll(old["recent"], -filled, axis=0)
-    new["recent"] = np.roll(_at_end(fresh["recent"].T.shape, recent.T).T, kept, axis=0)
     if "delay.delays" in old:
-        renamed = {
-            "delay": "delays",
-            "candidate": "candidates",
-            "found": "found",
-            "loudest": "loudest",
-            "identical": "identical",
-        }
+        renamed = {"delay": "delays", "candidate": "candidates"} | {n: n for n in ("found", "loudest", "identical")}
         new |= {f"delay.{name}": old[f"delay.{before}"] for name, before in renamed.items()}
         new["delay.streak"] = 2 * old["delay.streak"]
-    convert = _subband if engine.engine == "subband" else _time
-    _overlay(engine, new | nested("engine", convert(part("engine", fresh), part("engine", old))))
-
-
-def _time(fresh: State, old: State) -> State:
-    new = {name: old[name] for name in ("seen", "offsets", "whitener", "correlation")}
-    path = {name: old[name] for name in ("against", "explained", "heard", "error", "activity")}
-    path |= {"uncertainty": old["doubt"], "played": old["track"][1]} | nested(
-        "level", dict(zip(_TRACK, old["track"], strict=True))
-    )
-    path |= nested(
-        "guard", dict(zip(("common", "estimated", "quick_heard", "quick_estimated", "gain"), old["sums"], strict=True))
-    )
-    for name in ("learner", "filter"):
-        path |= nested(name, _filter(part(name, old)))
-    return new | {"past": _at_end(fresh["past"].shape, old["past"])} | nested("path0", path)
+    own = part("engine", old)
+    if engine.engine == "subband":
+        own = _subband(part("engine", engine.state()), own)
+    else:
+        sums = dict(
+            zip(("common", "estimated", "quick_heard", "quick_estimated", "gain"), own["sums"][:, None], strict=True)
+        )
+        own |= nested("path0", nested("guard", sums) | {"filter.weights": own["filter.weights"]})
+    version_2.convert_canceller(engine, new | nested("engine", own))
 
 
 def _subband(fresh: State, old: State) -> State:
@@ -155,7 +123,7 @@ def _subband(fresh: State, old: State) -> State:
         "aligned": aligned,
     }
     new |= {"samples": old["bands.seen"], "pending": old["bands.pending"], "powers": abs(new["spectra"]) ** 2}
-    new |= {"primaries": history[:1], "references": _at_end(fresh["references"].shape, line)}
+    new |= {"primaries": history[:1], "references": at_end(fresh["references"].shape, line)}
     new |= {"presence": aligned.any(), "patience": fresh["patience"] * (not aligned.any())}
     if "suppressor.memory" in old:
         leaks, echoes, residuals, means, _ = old["suppressor.memory"]
@@ -170,8 +138,8 @@ def _hum(engine: Any, old: State) -> None:
         return
     recent = _latest(old["recent"].reshape(-1, channels).T, seen)
     counts = {name: old[name] for name in ("samples", "nonfinite", "before", "after")}
-    _overlay(engine, counts)
-    _overlay(engine, {"recent": _at_end(engine.state()["recent"].T.shape, recent).T})
+    overlay(engine, counts)
+    overlay(engine, {"recent": at_end(engine.state()["recent"].T.shape, recent).T})
     if old["seen"].any():
         phase, frequency = old["clock.mean"]
         engine.adopt(frequency, phase, old["amplitudes"], old["quiet"])
@@ -180,11 +148,11 @@ def _hum(engine: Any, old: State) -> None:
 def _beam(engine: Any, old: State) -> None:
     seen = int(old["filter.samples"][0])
     counts = {"samples": old["filter.samples"], "nonfinite": old["filter.nonfinite"], "dead": old["dead"]}
-    _overlay(engine, counts | {"recent": _latest(old["recent"].T, seen).T})
+    overlay(engine, counts | {"recent": _latest(old["recent"].T, seen).T})
     if engine.mu == "auto":
         engine.take_over(old["filter.weights"], min(seen, 2 / old["step.step"][0]))
     else:
-        _overlay(engine, nested("step", _filter(part("filter", old))))
+        overlay(engine, nested("step", _filter(part("filter", old))))
 
 
 def _wideband(engine: Any, old: State) -> None:
@@ -196,7 +164,7 @@ def _wideband(engine: Any, old: State) -> None:
         "live": old["live"],
         "recent": _latest(old["bands.history"][:, :size], int(old["bands.seen"][0])),
     }
-    _overlay(engine, new | {"levels": (old["levels"][:, ::-1] / [len(old["live"]), 1]).T})
+    overlay(engine, new | {"levels": (old["levels"][:, ::-1] / [len(old["live"]), 1]).T})
     offsets = np.zeros_like(engine.fixed_weights)
     fill({"offsets": offsets}, {"offsets": old["offsets"]})
     engine.adopt(engine.fixed_weights + offsets)

@@ -1,0 +1,235 @@
+"""Filter the references with no latency, by weights that the core's whitened step learns for all primaries at once."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import Samples
+from ...core.constraints import Constraints, subspace_of
+from ...core.sparsity import Sparsity
+from ...core.state import State, fill, nested, part, without
+from ...core.whitened.step import WhitenedStep, is_short
+from ..alignment import AUDIO_RATES
+from ..subband.engine import SubbandEngine
+from .guard import Guard
+from .lines import PIECE, Lines
+from .paths import Paths
+from .room import Room
+from .taps import hold_at_any_delay, protection
+from .trim import Trim
+
+_SENSOR_HOP = 0.5  # seconds, at most
+_IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
+_OFFSET_MEMORY, _LEAST_OFFSET_MEMORY = 0.25, 8  # seconds, and samples; anything slower is taken for an offset
+_LEAD = 0.008  # seconds of taps kept ahead of the direct sound
+_LEAST_DIRECT = 256  # taps that are summed sample by sample
+_LARGEST_ROOM = 1 << 22  # weights of all microphones
+
+
+class TimeEngine:
+    latency = 0
+
+    def __init__(
+        self,
+        samplerate: float,
+        channels: int,
+        references: int,
+        taps: int,
+        max_delay: float,
+        constraints: Constraints | None,
+        sparsity: Sparsity | None,
+        protect: tuple[float, ...],
+        dtype: np.dtype[Any],
+    ) -> None:
+        iq, size = dtype.kind == "c", taps * references
+        is_audio = AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1] and not iq
+        is_sensor = samplerate < AUDIO_RATES[0]
+        self.slides = is_audio and (constraints is None or hold_at_any_delay(constraints, references))
+        # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
+        self._is_reluctant = constraints is not None
+        self._longest_offset = int(1.1 * max_delay * samplerate) * self.slides
+        self._lead = min(taps // 8, round(_LEAD * samplerate))
+        if protect:
+            nulls = protection(taps, references, protect, samplerate, iq)
+            constraints = nulls if constraints is None else constraints & nulls
+        self._subspace = subspace = subspace_of(constraints, size)
+        if subspace.is_complex and not iq:
+            raise ValueError("complex constraints need a complex dtype")
+
+        self._lines = lines = Lines(references, taps, self._longest_offset, dtype)
+        longest_hop = int(_SENSOR_HOP * samplerate) + 1 if is_sensor else _IQ_HOP * size if iq else None
+        self._step = WhitenedStep(
+            taps,
+            references,
+            subspace,
+            dtype,
+            primaries=channels,
+            longest_hop=longest_hop,
+            offset_memory=None if iq else max(_LEAST_OFFSET_MEMORY, _OFFSET_MEMORY * samplerate),
+            may_be_muted=True,
+        )
+        self._step.sparsity = sparsity
+        # The origin f is filtered apart, so that the guard fades only what was learnt, and the constraints still hold.
+        direct = max(_LEAST_DIRECT, taps // 8)
+        self._paths, self._origin = (
+            Paths(lines, channels, direct),
+            Paths(lines, 1, direct) if subspace.origin.any() else None,
+        )
+        # A slow primary often passes through zero while its interference is large, which the guard would mistake.
+        self._guard = None if is_sensor else Guard(samplerate, channels)
+        self._carried = np.zeros(channels, dtype)  # see `move_centres`
+
+        self.bands: SubbandEngine | None = None
+        self._room: Room | None = None
+        if is_audio and sparsity is None and not is_short(taps, references) and size * channels <= _LARGEST_ROOM:
+            self.bands = SubbandEngine(samplerate, channels, references, taps / samplerate, max_delay, (), False)
+            trim = None if subspace.mirror else Trim(samplerate, channels, lines, subspace, protect)
+            self._room = Room(self.bands, self._step, lines, subspace, trim)
+        self._reread()
+
+    @property
+    def is_adapting(self) -> bool:
+        return self.bands.is_adapting if self.bands else self._step.is_learning
+
+    def process(self, frames: Samples, adapt: bool) -> tuple[Samples, Samples]:
+        """Return the primaries, and what is to be taken from them."""
+        step, room, start = self._step, self._room, 0
+        primary = frames[:, : len(self._carried)].copy()
+        removed = np.empty_like(primary)
+        while start < len(frames):
+            learns = adapt and not (room and room.resting)
+            if not learns:
+                step.pause()
+            elif step.is_paused:
+                self._resume()
+            piece = slice(start, start + min(PIECE, step.room if learns else PIECE, room.room if room else PIECE))
+            removed[piece] = self._estimate(frames[piece], adapt).T
+            if learns:
+                self._learn(primary[piece])
+            start = piece.stop
+        removed += self._carried
+        return primary, removed
+
+    def _estimate(self, frames: Samples, adapt: bool) -> Samples:
+        lines, count, primaries = self._lines, len(frames), frames[:, : len(self._carried)].T.copy()
+        lines.add(frames)
+        if self._origin:
+            primaries -= (fixed := self._origin.outputs(count))
+        if self._room:
+            estimates = self._room.estimate(frames, primaries, self._paths, adapt)
+        else:
+            estimates = self._paths.outputs(count)
+        if self._guard:
+            self._guard.apply(primaries, estimates)
+        return estimates + fixed if self._origin else estimates
+
+    def _learn(self, primaries: Samples) -> None:
+        references = self._lines.latest(len(primaries), self._lines.offsets)
+        if self._step.take(references.reshape(-1), primaries.reshape(-1)):
+            self._take_weights()
+            if self._room:
+                self._room.judge()
+
+    def _take_weights(self) -> None:
+        self._paths.set(self._step.weights - self._subspace.origin)
+
+    def _reread(self) -> None:
+        """The lines' past has changed, so nothing that was summed ahead holds."""
+        self._take_weights()
+        if self._origin:
+            self._origin.set(self._subspace.origin[None])
+        if self._room:
+            self._room.reread()
+
+    def _resume(self) -> None:
+        self._step.resume(self._lines.history())
+        self._take_weights()
+        if self._room:
+            self._room.restart()
+
+    def _weights(self) -> Samples:
+        """Those in use, as (channels, taps, references)."""
+        origin, weights = self._subspace.origin, self._step.weights
+        if self._room:
+            weights = self._room.weights(weights - origin) + origin
+        return weights.reshape(len(weights), self._lines.taps, -1)
+
+    def move_centres(self, moves: Samples) -> None:
+        """The centres of the frames' columns have moved by this much. The estimate goes on as if they had not."""
+        of_primaries, of_references = np.split(moves, [len(self._carried)])
+        self._carried += self._weights().sum(axis=1) @ of_references
+        self._lines.past[:] -= of_references[:, None]
+        self._step.move_offsets(of_references, of_primaries)
+        self._reread()
+
+    def align(self, reference: int, delay: int) -> None:
+        """Keep the direct sound in the first part of the taps."""
+        lines, lead = self._lines, self._lead
+        direct, wanted = delay - lines.offsets[reference], min(max(0, delay - lead), self._longest_offset)
+        latest = 3 * lines.taps // 4 if self._is_reluctant and not lines.offsets[reference] else lines.taps // 3
+        if wanted != lines.offsets[reference] and not lead // 2 <= direct <= latest:
+            self._slide(reference, wanted)
+        if self._room:
+            self._room.aim(reference, delay - lines.offsets[reference])
+
+    def _slide(self, reference: int, offset: int) -> None:
+        lines, weights = self._lines, self._step.weights.copy()
+        by_tap, source = (
+            weights.reshape(len(weights), lines.taps, -1),
+            np.arange(lines.taps) + offset - lines.offsets[reference],
+        )
+        by_tap[..., reference] = by_tap[:, source.clip(0, lines.taps - 1), reference] * (
+            source == source.clip(0, lines.taps - 1)
+        )
+        lines.offsets[reference] = offset
+        self._step.restart(np.array([self._subspace.project(row) for row in weights]))
+        self._step.pause()
+        self._reread()
+        if self._room:
+            self._room.renew()
+
+    def prepare(self) -> None:
+        """Reach the kernels that only the end of a hop calls."""
+        count = max(self._step.room, self._room.room if self._room else 0)
+        noise = np.random.default_rng(0).standard_normal((count, len(self._carried) + len(self._lines.offsets)))
+        self.process(noise.astype(self._carried.dtype), True)
+
+    def rewind(self) -> None:
+        """Go back to the start of the stream, with all that has been learnt."""
+        self._lines.past[:] = self._carried[:] = 0
+        self._step.pause()
+        self._reread()
+        if self.bands and self._room:
+            self.bands.rewind()
+            self._room.renew()
+
+    def response(self) -> Samples:
+        """As (samples, references, microphones)."""
+        weights, offsets = self._weights().conj().transpose(1, 2, 0), self._lines.offsets.tolist()
+        late = [np.pad(weights[:, r], ((offset, max(offsets) - offset), (0, 0))) for r, offset in enumerate(offsets)]
+        return np.stack(late, axis=1)
+
+    def _parts(self) -> dict[str, Any]:
+        return {"step": self._step} | ({"bands": self.bands, "room": self._room} if self._room else {})
+
+    def _own_state(self) -> State:
+        return (
+            self._lines.state()
+            | nested("guard", self._guard.state() if self._guard else {})
+            | {"carried": self._carried}
+        )
+
+    def state(self) -> State:
+        state = self._own_state()
+        for name, one in self._parts().items():
+            state |= nested(name, one.state())
+        return state
+
+    def restore(self, state: State) -> None:
+        for name, one in self._parts().items():
+            one.restore(part(name, state))
+            state = without(name, state)
+        fill(self._own_state(), state)
+        if not ((self._lines.offsets >= 0) & (self._lines.offsets <= self._longest_offset)).all():
+            raise ValueError("its delays are out of range")
+        self._reread()

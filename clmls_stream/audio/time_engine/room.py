@@ -1,0 +1,154 @@
+"""A long filter in a real room, where clocks drift, paths jump and microphones have gates.
+
+The subband engine follows all that, so it learns beside the core's step, and its path is brought onto the constraints.
+The step is more exact on a path that stands still, and finds the optimum where the room is
+far from the constraints. Each microphone uses whichever has lately left less.
+"""
+
+import numpy as np
+
+from ...core.checks import Samples
+from ...core.kernels.jit import Direct, kernel
+from ...core.kernels.lanes import at, padded_rows
+from ...core.state import State, fields, fill, nested, part, record, without
+from ...core.subspace import Subspace
+from ...core.whitened.limits import constrain, limits_of
+from ...core.whitened.step import WhitenedStep
+from ..subband.engine import SubbandEngine
+from .lines import Lines
+from .paths import Paths
+from .trim import Trim
+
+_REVIEW = 8  # of the subband engine's hops: 32 ms
+_LOST = 3.0  # the step's error power over the bands', in one review, that hands over at once
+_OUTCLASSED = 2.0  # the same over a hop, at which the step takes a rest to save time
+_FIRST_REST, _LONGEST_REST = 32, 256  # reviews
+_FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
+_POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
+_RUNNING = record(whole="filled scored rest resting")
+# Energies since the last review; and since the step's last hop, the bands' error and its sum.
+_CHANNEL = record(whole="step_leads", real="error band_error hop_error hop_sum")
+
+
+@kernel
+def _choose(channels: Samples, primaries: Samples, of_step: Samples, estimates: Samples, errors: Samples) -> None:
+    """`estimates` are the bands' on entry, and the leader's on exit."""
+    for index in range(len(channels)):
+        s, primary, estimate, error = channels[index], primaries[index], estimates[index], errors[index]
+        band_error = total = errors_in_use = 0.0
+        for n in range(len(primary)):
+            left = at(primary, n) - at(estimate, n)
+            band_error, total = band_error + left * left, total + left
+            if s.step_leads:
+                estimate[n] = of_step[index, n]
+            error[n] = at(primary, n) - at(estimate, n)
+            errors_in_use += at(error, n) ** 2
+        s.error, s.band_error = s.error + errors_in_use, s.band_error + band_error
+        s.hop_error, s.hop_sum = s.hop_error + band_error, s.hop_sum + total
+
+
+class Room:
+    """Its weights and estimates leave out the constraints' origin f, and its primaries are given less f's output."""
+
+    def __init__(
+        self, bands: SubbandEngine, step: WhitenedStep, lines: Lines, subspace: Subspace, trim: Trim | None
+    ) -> None:
+        self._bands, self._step, self._lines, self._trim = bands, step, lines, trim
+        channels, self._size = step.weights.shape
+        self._weights, self._paths = (
+            padded_rows(channels, self._size, dtype=float),
+            Paths(lines, channels, _REVIEW * bands.hop),
+        )
+        self._channels, self._running = np.zeros(channels, _CHANNEL), np.zeros(1, _RUNNING)
+        self._interval, self._choose = _REVIEW * bands.hop, Direct(_choose)
+        self._limits, self._constrain = limits_of(subspace, np.dtype(float)), Direct(constrain)
+        is_few = 0 < subspace.basis.shape[1] <= _FEW_CONSTRAINTS
+        self._powers = np.ones(self._weights.shape[1] * is_few)
+        self._filled = self._scored = self._rest = 0
+        self.resting = 0  # reviews for which the step is to learn nothing
+        self._step_is_heard = False
+
+    @property
+    def room(self) -> int:
+        return self._interval - self._filled
+
+    def estimate(self, frames: Samples, primaries: Samples, step_paths: Paths, adapt: bool) -> Samples:
+        """For at most `room` frames, which are the latest in the lines. Primaries and result are (channels, time)."""
+        count = len(frames)
+        self._bands.process(frames, adapt)
+        estimates, errors = self._paths.outputs(count), np.empty_like(primaries)
+        of_step = step_paths.outputs(count) if self._step_is_heard else estimates
+        self._choose.call(self._channels, primaries, of_step, estimates, errors)
+        if self._trim and adapt:
+            self._trim.add_to(estimates, errors)
+        self._filled, self._scored = (self._filled + count) % self._interval, self._scored + count
+        if not self._filled:
+            self._review(adapt)
+        return estimates
+
+    def _review(self, adapt: bool) -> None:
+        s = self._channels
+        if adapt:
+            if self._step_is_heard:
+                self._lead(s["step_leads"] * (s["error"] <= _LOST * s["band_error"]))
+            self.resting = max(0, self.resting - 1)
+            self.renew()
+        s["error"] = s["band_error"] = 0
+
+    def renew(self) -> None:
+        """Take the bands' path as it now is."""
+        weights = self._weights[:, : self._size]
+        self._bands.copy_response(self._lines.offsets, weights.reshape(len(weights), self._lines.taps, -1))
+        if len(self._powers):
+            # Speech comes in bursts, so a null costs least where the taps now hold a pause.
+            self._lines.measure_powers(self._interval, _POWER_FLOOR, self._powers)
+        self._constrain.call(self._limits, self._weights, self._powers)
+        self._paths.set(weights)
+
+    def reread(self) -> None:
+        """The lines' past has changed."""
+        self._paths.set(self._weights[:, : self._size])
+
+    def judge(self) -> None:
+        """The step has ended a hop."""
+        s, count = self._channels, max(1, self._scored)
+        of_bands = s["hop_error"] / count - (s["hop_sum"] / count) ** 2  # the step leaves a constant out too
+        self._lead(np.where(self._step.errors, self._step.errors < of_bands, s["step_leads"]))
+        if self._step.errors.any():
+            is_outclassed = (self._step.errors >= _OUTCLASSED * of_bands).all()
+            self._rest = self.resting = min(max(_FIRST_REST, 2 * self._rest), _LONGEST_REST) * is_outclassed
+        self.begin_hop()
+
+    def _lead(self, step_leads: Samples) -> None:
+        self._channels["step_leads"], self._step_is_heard = step_leads, bool(step_leads.any())
+
+    def begin_hop(self) -> None:
+        self._channels["hop_error"] = self._channels["hop_sum"] = self._scored = 0
+
+    def restart(self) -> None:
+        """After a break in the input, or a move of the taps."""
+        self.begin_hop()
+        if self._trim:
+            self._trim.restart()
+
+    def aim(self, reference: int, direct: int) -> None:
+        if self._trim:
+            self._trim.aim(reference, direct)
+
+    def weights(self, of_step: Samples) -> Samples:
+        """Those in use, as (channels, weights)."""
+        return np.where(self._channels["step_leads"][:, None], of_step, self._weights[:, : self._size])
+
+    def state(self) -> State:
+        self._running[0] = self._filled, self._scored, self._rest, self.resting
+        own = fields(self._running) | fields(self._channels) | {"weights": self._weights[:, : self._size]}
+        return own | nested("trim", self._trim.state() if self._trim else {})
+
+    def restore(self, state: State) -> None:
+        fill(without("trim", self.state()), without("trim", state))
+        self._filled, self._scored, self._rest, self.resting = self._running[0].item()
+        self._filled %= self._interval
+        self._lead(self._channels["step_leads"])
+        self.reread()
+        if self._trim:
+            self._trim.restore(part("trim", state))

@@ -1,0 +1,115 @@
+"""Follow what changes within milliseconds, such as a loudspeaker's distortion, which no weights learnt earlier can.
+
+This is the paper's own update, at every sample, on a few taps around the direct sound. What it adds to the weights
+keeps the constraints, and soon fades. It would nibble at a talker too, so it runs only while the estimate fits.
+"""
+
+import math
+
+import numpy as np
+
+from ...core.checks import Samples
+from ...core.constraints import Constraints
+from ...core.engine import FilterEngine
+from ...core.kernels.driver import run
+from ...core.kernels.jit import Direct, kernel
+from ...core.kernels.lanes import at, put
+from ...core.kernels.layout import WEIGHTS
+from ...core.kernels.rows import assign
+from ...core.state import State, fields, fill, nested, record
+from ...core.subspace import Subspace
+from ..notch import Notches
+from .lines import PIECE, Lines
+
+_LENGTH, _LEAD = 0.008, 0.001  # seconds of taps, and of those before the direct sound
+_CHOOSE_EVERY, _FADE = 0.004, 0.02  # seconds between choices of the step, and in which the weights fade
+_MU = 0.5
+_HALF_SHUT = 0.03  # the error's power over the estimate's at which the step is a quarter of that
+_GATE = record(whole="filled", real="error estimate mu")
+
+
+@kernel
+def _trim(
+    gates: Samples,
+    buffers: tuple[Samples, Samples, Samples, Samples],
+    references: Samples,
+    errors: Samples,
+    estimates: Samples,
+    spare: Samples,
+    period: int,
+    kept: float,
+) -> None:
+    gate, (state, vectors, line, scratch), start = gates[0], buffers, 0
+    width = len(references) // len(errors)
+    while start < len(errors):
+        count = min(len(errors) - start, period - gate.filled)
+        stop, more, state[0].mu = start + count, spare[0, :count], gate.mu
+        inputs = references[start * width : stop * width]
+        run(state, vectors, line, scratch, inputs, errors[start:stop], more, spare[1, :count], True)
+        error, estimate = gate.error, gate.estimate
+        for n in range(start, stop):
+            error, estimate = error + at(errors, n) ** 2, estimate + at(estimates, n) ** 2
+            put(estimates, n, at(estimates, n) + at(more, n - start))
+        gate.filled, gate.error, gate.estimate, start = (gate.filled + count) % period, error, estimate, stop
+        if not gate.filled:
+            gate.mu = _MU * (estimate / (estimate + error / _HALF_SHUT + 1e-300)) ** 2
+            gate.error, gate.estimate = 0.5 * error, 0.5 * estimate
+            assign(vectors[WEIGHTS], kept, vectors[WEIGHTS])
+
+
+class Trim:
+    def __init__(
+        self, samplerate: float, channels: int, lines: Lines, subspace: Subspace, protect: tuple[float, ...]
+    ) -> None:
+        self._lines, self._subspace, references = lines, subspace, len(lines.offsets)
+        self._taps, self._lead = min(lines.taps, round(_LENGTH * samplerate)), round(_LEAD * samplerate)
+        self._period, self._kept = round(_CHOOSE_EVERY * samplerate), math.exp(-_CHOOSE_EVERY / _FADE)
+        self._filters = [FilterEngine(self._taps, channels=references) for _ in range(channels)]
+        self._starts, self._gates = np.zeros(references, np.int64), np.zeros((channels, 1), _GATE)
+        # Chasing an error with a protected tone in it would change that tone's level.
+        self._notches = Notches(protect, samplerate, channels, 0)
+        self._spare, self._trim = np.zeros((2, PIECE)), Direct(_trim)
+        self._constrain()
+
+    def state(self) -> State:
+        state = fields(self._gates) | {"starts": self._starts, "notches": self._notches.memory}
+        for index, one in enumerate(self._filters):
+            state |= nested(str(index), one.state())
+        return state
+
+    def restore(self, state: State) -> None:
+        self._starts[:] = state["starts"].clip(0, self._lines.taps - self._taps)
+        self._constrain()
+        fill(self.state(), state)
+        self._gates["filled"] %= self._period
+
+    def _constrain(self) -> None:
+        references, subspace = len(self._starts), self._subspace
+        rows = (np.add.outer(np.arange(self._taps), self._starts) * references + np.arange(references)).ravel()
+        fixed = Constraints.fixed(len(rows), dict.fromkeys(np.flatnonzero(subspace.free[rows] == 0).tolist(), 0))
+        constraints = fixed & Constraints(subspace.basis[rows], np.zeros(subspace.basis.shape[1]))
+        for one in self._filters:
+            one.set_constraints(constraints)
+
+    def aim(self, reference: int, direct: int) -> None:
+        """The direct sound is at this tap."""
+        start = min(max(0, direct - self._lead), self._lines.taps - self._taps)
+        if abs(start - self._starts[reference]) > self._lead:
+            self._starts[reference] = start
+            self._constrain()
+            self.restart()
+
+    def restart(self) -> None:
+        """After a break in its input."""
+        for one in self._filters:
+            one.adopt_weights(np.zeros(one.size))
+            one.set_history(self._lines.latest(self._taps, self._lines.offsets + self._starts))
+
+    def add_to(self, estimates: Samples, errors: Samples) -> None:
+        """Both are (channels, time), for the latest samples in the lines."""
+        references = self._lines.latest(errors.shape[1], self._lines.offsets + self._starts).reshape(-1)
+        if self._notches.memory.size:
+            errors = np.ascontiguousarray(self._notches.apply(errors.T).T)
+        for index, one in enumerate(self._filters):
+            signals = references, errors[index], estimates[index], self._spare
+            self._trim.call(self._gates[index], one.buffers, *signals, self._period, self._kept)

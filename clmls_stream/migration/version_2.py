@@ -1,0 +1,65 @@
+"""Open files of saved format version 2. Its canceller took no offsets off, and its time engine took the plain step."""
+
+from typing import Any
+
+import numpy as np
+
+from ..audio.alignment import AUDIO_RATES
+from ..audio.subband.engine import DEFAULT_TAIL
+from ..core.processor import engine_of
+from ..core.saving import Snapshot
+from ..core.state import State, check_finite, nested, part, without
+from ..core.whitened.memories import LONGEST_ODDS
+from .arrays import at_end, overlay
+
+
+def convert(snapshot: Snapshot) -> Snapshot:
+    kind, initial, settings, old = snapshot
+    if kind.__name__ != "Canceller":
+        return snapshot
+    check_finite(old)
+    initial, settings = _with_its_tail(initial), _with_its_tail(settings)
+    engine = engine_of(kind(**settings))
+    convert_canceller(engine, old)
+    return Snapshot(kind, initial, settings, engine.state())
+
+
+def _with_its_tail(settings: dict[str, Any]) -> dict[str, Any]:
+    """The default was the same for sensors as for sound."""
+    is_real = np.dtype(settings["dtype"]).kind != "c"
+    is_sensor = settings["samplerate"] < AUDIO_RATES[0] and is_real and settings["engine"] == "time"
+    is_default = settings["tail"] is None and settings["constraints"] is None
+    return settings | {"tail": DEFAULT_TAIL} if is_sensor and is_default else settings
+
+
+def convert_canceller(engine: Any, old: State) -> None:
+    fresh, seen = engine.state(), int(old["meter.samples"][0])
+    new = {name: value for name, value in without("engine", old).items() if name != "meter.played"}
+    recent = np.roll(old["recent"], -seen, axis=0)
+    new["recent"] = np.roll(at_end(fresh["recent"].T.shape, recent.T).T, seen, axis=0)
+    if "delay.recent" in new:
+        new["delay.recent"] = at_end(fresh["delay.recent"].shape, old["delay.recent"])
+    if seen and "centre.age" in fresh:
+        new["centre.age"] = np.array(1 << 62)  # what was learnt was learnt about a centre of zero
+    own = part("engine", old)
+    if engine.engine == "subband":
+        new["late"] = own["primaries"][:, 1:].T
+    else:
+        own = _time(part("engine", fresh), own, engine.samplerate)
+    overlay(engine, new | nested("engine", own))
+
+
+def _time(fresh: State, old: State, samplerate: float) -> State:
+    channels, references = len(fresh["carried"]), len(fresh["offsets"])
+    hop = min(max(4, round(0.008 * samplerate)), 2048)
+    past = old["past"][-references:, : int(old["seen"][0]) % hop - hop]
+    new = {"offsets": old["offsets"], "past": at_end(fresh["past"].shape, past)[:, ::-1]}
+    paths = [part(f"path{index}", old) for index in range(channels)]
+    weights = np.array([path["filter.weights"] for path in paths])
+    new |= {"step.weights": weights, "step.in_use": weights, "step.paused": np.array(1)}
+    new["step.odds"] = LONGEST_ODDS * (np.arange(len(fresh["step.odds"])) > 0)[:, None]
+    for name in part("guard", paths[0]) if "guard.gain" in fresh else ():
+        new[f"guard.{name}"] = np.concatenate([path[f"guard.{name}"] for path in paths])
+    if "room.step_leads" in fresh:
+        new["room.step_leads"] = np.array(1)
+    return new
