@@ -8,7 +8,11 @@ from . import changes, measures, peers
 from .tables import Row, table
 
 Entries = dict[str, measures.Cancel]
-OURS = {"Linear": measures.ours(), "Suppressed": measures.ours(suppress=True)}
+OURS = {
+    "Linear": measures.ours(),
+    "Suppressed": measures.ours(suppress=True),
+    "Time engine": measures.ours(engine="time"),
+}
 
 
 def contestants() -> Entries:

@@ -165,7 +165,7 @@ class CancellerEngine(Engine):
         elif adapt and np.vdot(played, played).real > 1e-3 * meter.primary_power * len(recent) > 0:
             notes["in_vain"] += len(recent) / self.samplerate
         if self._centring and meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
-            moves = self._centring.follow_jumps()
+            moves = self._centring.move(toward_means=bool(self._time and self._time.is_sensor))
             if self._time and moves.any():
                 self._time.move_centres(moves)
         if bands and adapt:

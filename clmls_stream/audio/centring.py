@@ -1,7 +1,4 @@
-"""Take each input's offset off, so that no engine has to work beside a constant that dwarfs the signal.
-
-A centre is held, not followed: one that wandered with a slow signal would take that signal out of the reference.
-"""
+"""Take each input's offset off, so that no engine has to work beside a constant that dwarfs the signal."""
 
 import numpy as np
 
@@ -10,26 +7,29 @@ from ..core.kernels.jit import Direct, kernel
 from ..core.state import State, fields, record
 
 _OPENING, _LEAST_OPENING = 4.0, 32  # seconds, and samples, in which crossing zero shows that there is no offset
-_COLUMN = record(whole="age", real="centre lowest highest")
+_LEFT_BEHIND = 2.0  # a centre's distance from its signal, over the signal's range
+_MEAN_OF = 16  # calls of `move`
+_COLUMN = record(whole="age count moves", real="centre lowest highest total")
 
 
 @kernel
 def _centre(columns: Samples, frames: Samples, opening: int) -> None:
     for index in range(len(columns)):
         s = columns[index]
-        centre, lowest, highest, age = s.centre, s.lowest, s.highest, s.age
+        centre, lowest, highest, total, age = s.centre, s.lowest, s.highest, s.total, s.age
         for n in range(len(frames)):
             value = frames[n, index]
             if age < opening:
                 centre = value if age == 0 else 0.0 if value * centre < 0 else centre
                 age += age > 0 or value != 0  # a stream may begin with zeros that are not the sensor's
-            lowest, highest = min(lowest, value), max(highest, value)
+            lowest, highest, total = min(lowest, value), max(highest, value), total + value
             frames[n, index] = value - centre
-        s.centre, s.lowest, s.highest, s.age = centre, lowest, highest, age
+        s.centre, s.lowest, s.highest, s.total, s.age = centre, lowest, highest, total, age
+        s.count += len(frames)
 
 
 class Centring:
-    """The centre is a signal's first value, or 0 once it has crossed zero, until `follow_jumps` moves it."""
+    """The centre is a signal's first value, or 0 once it has crossed zero, until `move` moves it."""
 
     def __init__(self, samplerate: float, columns: int) -> None:
         self._columns, self._centre = np.zeros(columns, _COLUMN), Direct(_centre)
@@ -40,16 +40,26 @@ class Centring:
         return fields(self._columns)
 
     def clear(self) -> None:
-        self._columns[:] = 0, 0, 1e300, -1e300
+        self._columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0
 
     def apply(self, frames: Samples) -> None:
         """In place."""
         self._centre.call(self._columns, frames, self._opening)
 
-    def follow_jumps(self) -> Samples:
-        """Move any centre that its signal has left far behind since the last call. Returns how far each has moved."""
+    def move(self, toward_means: bool) -> Samples:
+        """Move any centre that its signal has left far behind since the last call. Returns how far each has moved.
+
+        `toward_means` moves them all. That takes the slowest of a signal out with its offset, unless the engine makes
+        up for each move.
+        """
         s = self._columns
-        middle, span = (s["lowest"] + s["highest"]) / 2, s["highest"] - s["lowest"]
-        moves = np.where(abs(middle - s["centre"]) > 2 * span, middle - s["centre"], 0)
-        s["centre"], s["lowest"], s["highest"] = np.where(moves, middle, s["centre"]), 1e300, -1e300
-        return moves
+        is_stuck = s["lowest"] == s["highest"]
+        away = np.where(is_stuck, s["lowest"], s["total"] / np.maximum(s["count"], 1)) - s["centre"]
+        has_jumped = (abs(away) > _LEFT_BEHIND * (s["highest"] - s["lowest"])) & (s["count"] > 0)
+        # References that are alike must be centred on the same moments, or their small difference gains an offset.
+        s["moves"] = 1 if has_jumped.any() else np.minimum(s["moves"] + 1, _MEAN_OF)
+        moves = away / s["moves"] if toward_means else away * has_jumped
+        s["centre"] += moves
+        s["age"][moves != 0] = self._opening
+        s["lowest"], s["highest"], s["total"], s["count"] = 1e300, -1e300, 0, 0
+        return np.asarray(moves)

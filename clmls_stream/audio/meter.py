@@ -11,6 +11,7 @@ from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.levels import decibels
 from ..core.state import State, fields, record
 
+_OFFSET_SPEED = 2.0  # over that of the powers
 _TOTALS = record(whole="samples nonfinite", real="before after")
 _CLIPPING = record(whole="clipped flat unbounded", real="peak last")
 
@@ -62,18 +63,20 @@ def _admit(totals: Samples, clipping: Samples, primary: Samples, references: Sam
 
 
 @kernel
-def _subtract(totals: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples) -> None:
+def _subtract(
+    totals: Samples, offsets: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples
+) -> None:
     mode = flush_subnormals()
-    s = totals[0]
-    before, after = s.before, s.after
+    s, each = totals[0], rate / cleaned.shape[1]
+    before, after, follow = s.before, s.after, _OFFSET_SPEED * rate if primary.itemsize == 8 else 0.0
     for n in range(len(cleaned)):
         for channel in range(cleaned.shape[1]):
             cleaned[n, channel] -= removed[n, channel]
-            left = primary[n, channel] - removed[n, channel]
-            before, after = (
-                (1 - rate) * before + rate * power(primary[n, channel]),
-                (1 - rate) * after + rate * power(left),
-            )
+            heard = primary[n, channel] - offsets[channel, 0]
+            left = primary[n, channel] - removed[n, channel] - offsets[channel, 1]
+            offsets[channel, 0] += follow * heard.real  # a real signal's offset is not loudness
+            offsets[channel, 1] += follow * left.real
+            before, after = (1 - each) * before + each * power(heard), (1 - each) * after + each * power(left)
     s.before, s.after = before, after
     restore_mode(mode)
 
@@ -81,22 +84,23 @@ def _subtract(totals: Samples, rate: float, primary: Samples, removed: Samples, 
 class Meter:
     def __init__(self, samplerate: float, channels: int) -> None:
         self._totals, self._clipping = np.zeros(1, _TOTALS), np.zeros(channels, _CLIPPING)
-        self._s, self._rate = self._totals[0], 1 / max(samplerate, 10) / channels
+        self._s, self._rate = self._totals[0], 1 / max(samplerate, 10)
+        self._offsets = np.zeros((channels, 2))  # of the primary, and of what is left
         self._admit, self._subtract = Direct(_admit), Direct(_subtract)
 
     def state(self) -> State:
-        return fields(self._totals) | fields(self._clipping)
+        return fields(self._totals) | fields(self._clipping) | {"offsets": self._offsets}
 
     def admit(self, primary: Samples, references: Samples, frames: Samples) -> None:
         """Lay flat input out as `frames`, with NaN and infinity as zero."""
         self._admit.call(self._totals, self._clipping, primary, references, frames)
 
     def subtract(self, primary: Samples, removed: Samples, cleaned: Samples) -> None:
-        """Take `removed` from `cleaned` in place. The reduction is measured on `primary`, which has no offset."""
-        self._subtract.call(self._totals, self._rate, primary, removed, cleaned)
+        """Take `removed` from `cleaned` in place. The reduction is measured on `primary`, which is centred."""
+        self._subtract.call(self._totals, self._offsets, self._rate, primary, removed, cleaned)
 
     def clear(self) -> None:
-        self._totals[:] = self._clipping["clipped"] = 0
+        self._totals[:] = self._offsets[:] = self._clipping["clipped"] = 0
 
     def ignore_full_scale(self) -> None:
         """The samples are volts or the like, for which 1 is nothing special."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.checks import Samples
-from ..core.kernels.jit import kernel
+from ..core.kernels.jit import Direct, kernel
 from ..core.kernels.subnormals import flush_subnormals, restore_mode
 
 
@@ -30,10 +30,11 @@ class Notches:
         radius = math.exp(-math.pi / (max(tail, 0.1) * samplerate))  # as narrow as the tail could make one
         self._sections = np.array([(2 * math.cos(2 * math.pi * f / samplerate), radius) for f in frequencies])
         self.memory = np.zeros((len(frequencies), references, 2))
+        self._notch = Direct(_notch)
 
     def apply(self, frames: Samples) -> Samples:
         """`frames`, with its last columns, the references, filtered."""
         if len(self._sections):
             frames = frames.copy(order="C")
-            _notch(frames, self._sections, self.memory)
+            self._notch.call(frames, self._sections, self.memory)
         return frames

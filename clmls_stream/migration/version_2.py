@@ -58,6 +58,7 @@ def _time(fresh: State, old: State, samplerate: float) -> State:
     weights = np.array([path["filter.weights"] for path in paths])
     new |= {"step.weights": weights, "step.in_use": weights, "step.paused": np.array(1)}
     new["step.odds"] = LONGEST_ODDS * (np.arange(len(fresh["step.odds"])) > 0)[:, None]
+    new["step.due"] = np.array(min(max(weights.shape[1], fresh["step.due"][0]), fresh["step.wanted"].shape[1]))
     for name in part("guard", paths[0]) if "guard.gain" in fresh else ():
         new[f"guard.{name}"] = np.concatenate([path[f"guard.{name}"] for path in paths])
     if "room.step_leads" in fresh:

@@ -16,7 +16,7 @@ from ..notch import Notches
 from . import layout, packing
 from .driver import run
 from .layout import SEARCH_BANDS, SEARCH_FRAMES, SEARCH_STEPS, Band, Common, Gain
-from .response import lag_window, write_response
+from .response import make_scratch, write_responses
 from .suppressor import NOISE_OFFSETS
 from .timing import retake_spectra
 from .tuning import TUNING
@@ -99,8 +99,7 @@ class SubbandEngine:
             b.lengths[first // FLOATS :] = min(length, _LEAD + math.ceil(_TREBLE_TAIL * samplerate / hop))
         self._notches = Notches(protect, samplerate, references, seconds)
         self._gears, self._is_geared = np.ones(references), False
-        self._lag_window, self._path = lag_window(size), np.zeros(length * hop + 2 * size, np.float32)
-        self._write_response, self._spare = Direct(write_response), floats(2, width)
+        self._scratch, self._write_responses = make_scratch(size, length, width), Direct(write_responses)
         self._blank = partial(SubbandEngine, samplerate, channels, references, tail, max_delay, protect, suppress)
 
     def _by_tap(self) -> Samples:
@@ -220,20 +219,16 @@ class SubbandEngine:
         for history in (b.lines, b.pending, b.spectra, b.scouts, b.predicted, b.recent):
             history[...] = 0
 
-    def copy_response(self, starts: Samples, paths: Samples) -> None:
-        """Fill (microphones, samples, references) with the learnt paths, each from its reference's start on."""
-        b, length = self._buffers, paths.shape[1]
-        for reference, early in enumerate((starts - b.places["offset"] + self._size).tolist()):
-            first, last = min(max(0, -early), length), min(max(0, len(self._path) - early), length)
-            for microphone, path in enumerate(paths[:, :, reference]):
-                self._write_response.call(b, microphone, reference, self._lag_window, self._spare, self._path)
-                path[:first], path[first:last], path[last:] = 0, self._path[early + first : early + last], 0
+    def copy_response(self, starts: Samples, length: int, paths: Samples) -> None:
+        """Fill each microphone's row with `length` samples of its paths, from each reference's start on, in turns."""
+        self._write_responses.call(self._buffers, self._scratch, starts, length, paths)
         if self._is_geared:
-            paths *= self._gears
+            paths[:, : length * len(starts)] *= np.tile(self._gears, length)
 
     def response(self) -> Samples:
         """As (samples, references, microphones)."""
         b = self._buffers
-        paths = np.empty((len(b.pending), b.places["offset"].max() + self._length * self.hop, len(b.places)))
-        self.copy_response(np.zeros(len(b.places), int), paths)
-        return paths.transpose(1, 2, 0)
+        length, references = int(b.places["offset"].max()) + self._length * self.hop, len(b.places)
+        paths = np.empty((len(b.pending), length * references))
+        self.copy_response(np.zeros(references, np.int64), length, paths)
+        return paths.T.reshape(length, references, -1)

@@ -43,7 +43,7 @@ class TimeEngine:
     ) -> None:
         iq, size = dtype.kind == "c", taps * references
         is_audio = AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1] and not iq
-        is_sensor = samplerate < AUDIO_RATES[0]
+        self.is_sensor = is_sensor = samplerate < AUDIO_RATES[0]
         self.slides = is_audio and (constraints is None or hold_at_any_delay(constraints, references))
         # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
         self._is_reluctant = constraints is not None
@@ -199,9 +199,8 @@ class TimeEngine:
         self._lines.past[:] = self._carried[:] = 0
         self._step.pause()
         self._reread()
-        if self.bands and self._room:
-            self.bands.rewind()
-            self._room.renew()
+        if self._room:
+            self._room.rewind()
 
     def response(self) -> Samples:
         """As (samples, references, microphones)."""

@@ -9,6 +9,7 @@ from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from ...core.state import State, fields, record
 
 _QUICK, _STEADY = 0.004, 0.06  # seconds
+_FASTEST = 32000  # Hz; above it, as many samples as at that rate are evidence enough
 _CHANNEL = record(real="common estimated quick_heard quick_estimated gain primary_offset estimate_offset")
 
 
@@ -43,7 +44,7 @@ def _guard(channels: Samples, primaries: Samples, estimates: Samples, quick: flo
 class Guard:
     def __init__(self, samplerate: float, channels: int) -> None:
         self._channels, self._guard = np.zeros(channels, _CHANNEL), Direct(_guard)
-        self._rates = 1 / min(_QUICK * samplerate, 1024), 1 / min(_STEADY * samplerate, 16384)
+        self._rates = 1 / (_QUICK * min(samplerate, _FASTEST)), 1 / (_STEADY * min(samplerate, _FASTEST))
 
     def state(self) -> State:
         return fields(self._channels)

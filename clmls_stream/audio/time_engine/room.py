@@ -25,7 +25,7 @@ _OUTCLASSED = 2.0  # the same over a hop, at which the step takes a rest to save
 _FIRST_REST, _LONGEST_REST = 32, 256  # reviews
 _FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
 _POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
-_RUNNING = record(whole="filled scored rest resting")
+_RUNNING = record(whole="filled fed adapts scored rest resting")
 # Energies since the last review; and since the step's last hop, the bands' error and its sum.
 _CHANNEL = record(whole="step_leads", real="error band_error hop_error hop_sum")
 
@@ -64,7 +64,8 @@ class Room:
         self._limits, self._constrain = limits_of(subspace, np.dtype(float)), Direct(constrain)
         is_few = 0 < subspace.basis.shape[1] <= _FEW_CONSTRAINTS
         self._powers = np.ones(self._weights.shape[1] * is_few)
-        self._filled = self._scored = self._rest = 0
+        self._frames, self._adapts = np.zeros((self._interval, channels + len(lines.offsets))), True
+        self._filled = self._fed = self._scored = self._rest = 0
         self.resting = 0  # reviews for which the step is to learn nothing
         self._step_is_heard = False
 
@@ -75,16 +76,25 @@ class Room:
     def estimate(self, frames: Samples, primaries: Samples, step_paths: Paths, adapt: bool) -> Samples:
         """For at most `room` frames, which are the latest in the lines. Primaries and result are (channels, time)."""
         count = len(frames)
-        self._bands.process(frames, adapt)
+        if adapt != self._adapts:
+            self._feed_bands()
+        self._frames[self._filled : self._filled + count], self._adapts = frames, adapt
         estimates, errors = self._paths.outputs(count), np.empty_like(primaries)
         of_step = step_paths.outputs(count) if self._step_is_heard else estimates
         self._choose.call(self._channels, primaries, of_step, estimates, errors)
         if self._trim and adapt:
             self._trim.add_to(estimates, errors)
-        self._filled, self._scored = (self._filled + count) % self._interval, self._scored + count
-        if not self._filled:
+        self._filled, self._scored = self._filled + count, self._scored + count
+        if self._filled == self._interval:
+            self._feed_bands()
+            self._filled = self._fed = 0
             self._review(adapt)
         return estimates
+
+    def _feed_bands(self) -> None:
+        """Their path is read only at a review, and they run faster on many frames at once."""
+        self._bands.process(self._frames[self._fed : self._filled], self._adapts)
+        self._fed = self._filled
 
     def _review(self, adapt: bool) -> None:
         s = self._channels
@@ -97,16 +107,15 @@ class Room:
 
     def renew(self) -> None:
         """Take the bands' path as it now is."""
-        weights = self._weights[:, : self._size]
-        self._bands.copy_response(self._lines.offsets, weights.reshape(len(weights), self._lines.taps, -1))
+        self._bands.copy_response(self._lines.offsets, self._lines.taps, self._weights)
         if len(self._powers):
             # Speech comes in bursts, so a null costs least where the taps now hold a pause.
             self._lines.measure_powers(self._interval, _POWER_FLOOR, self._powers)
         self._constrain.call(self._limits, self._weights, self._powers)
-        self._paths.set(weights)
+        self.reread()
 
     def reread(self) -> None:
-        """The lines' past has changed."""
+        """The weights, or the lines' past, have changed."""
         self._paths.set(self._weights[:, : self._size])
 
     def judge(self) -> None:
@@ -131,6 +140,11 @@ class Room:
         if self._trim:
             self._trim.restart()
 
+    def rewind(self) -> None:
+        self._filled = self._fed = 0
+        self._bands.rewind()
+        self.renew()
+
     def aim(self, reference: int, direct: int) -> None:
         if self._trim:
             self._trim.aim(reference, direct)
@@ -140,14 +154,14 @@ class Room:
         return np.where(self._channels["step_leads"][:, None], of_step, self._weights[:, : self._size])
 
     def state(self) -> State:
-        self._running[0] = self._filled, self._scored, self._rest, self.resting
+        self._running[0] = self._filled, self._fed, self._adapts, self._scored, self._rest, self.resting
         own = fields(self._running) | fields(self._channels) | {"weights": self._weights[:, : self._size]}
-        return own | nested("trim", self._trim.state() if self._trim else {})
+        return own | {"frames": self._frames} | nested("trim", self._trim.state() if self._trim else {})
 
     def restore(self, state: State) -> None:
         fill(without("trim", self.state()), without("trim", state))
-        self._filled, self._scored, self._rest, self.resting = self._running[0].item()
-        self._filled %= self._interval
+        self._filled, self._fed, adapts, self._scored, self._rest, self.resting = self._running[0].item()
+        self._filled, self._adapts = self._filled % self._interval, bool(adapts)
         self._lead(self._channels["step_leads"])
         self.reread()
         if self._trim:

@@ -86,8 +86,9 @@ class Trim:
     def _constrain(self) -> None:
         references, subspace = len(self._starts), self._subspace
         rows = (np.add.outer(np.arange(self._taps), self._starts) * references + np.arange(references)).ravel()
-        fixed = Constraints.fixed(len(rows), dict.fromkeys(np.flatnonzero(subspace.free[rows] == 0).tolist(), 0))
-        constraints = fixed & Constraints(subspace.basis[rows], np.zeros(subspace.basis.shape[1]))
+        constraints = Constraints(subspace.basis[rows], np.zeros(subspace.basis.shape[1]))
+        if fixed := np.flatnonzero(subspace.free[rows] == 0).tolist():
+            constraints &= Constraints.fixed(len(rows), dict.fromkeys(fixed, 0))
         for one in self._filters:
             one.set_constraints(constraints)
 

@@ -4,6 +4,7 @@ It works in place on complex values whose count is a power of two. The spectrum 
 reversed, which a product of two spectra does not mind and `inverse` undoes.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .target import BYTES
 _LANES = BYTES // 16
 
 
+@lru_cache(4)
 def twiddles(size: int) -> Samples:
     """The factors of the stage that pairs values `half` apart are at [half : 2 * half].
 

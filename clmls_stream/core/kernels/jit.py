@@ -1,10 +1,11 @@
 """The one set of compiler options that every kernel uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from .cache import KernelCache
@@ -21,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_ENTRIES: dict[Hashable, Callable[..., Any]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -29,6 +31,13 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError, OSError):  # no folder can be written, or the sources are not there to be read
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def _kind(value: object) -> Hashable:
+    """All that decides a value's type in a kernel. numba's own look takes long enough to slow a processor's start."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 class Direct:
@@ -42,7 +51,10 @@ class Direct:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        key = self._compiled, _kind(arguments)
+        if key not in _ENTRIES:
+            _ENTRIES[key] = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        self.call = _ENTRIES[key]
         return self.call(*arguments)
 
 

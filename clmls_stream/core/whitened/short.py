@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import Samples
 from ..kernels.jit import Direct, kernel, routine
-from ..kernels.lanes import at, conj_product, load, padded_rows, product, put, scaled, splat, store, width
+from ..kernels.lanes import at, conj_product, load, padded_rows, power, product, put, scaled, splat, store, width
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.subnormals import flush_subnormals, restore_mode
@@ -20,6 +20,7 @@ from .limits import Limits, deflect, pair_up, restrict
 from .memories import EARLY_TAPS, LONG, MEDIUM, QUICK, STILL, Bank
 
 _RIDGE = 1e-12  # of each weight's own power: rounding hides what is weaker
+_JUMP = 100.0  # a change of a mean, in power over the spread within the hop, that is a new offset
 _SHARED, _STEP, _MEAN, _OFFSET, _USUAL, _ROWS = range(6)
 
 
@@ -70,11 +71,14 @@ def _take_offsets(work: Work, hop: Hop, bank: Bank, line: Samples, count: int, k
     """Least squares with a constant: a hop's mean counts only as far as it departs from the `known` samples before."""
     size, channels = len(work.pivots), bank.played.shape[1]
     mean, offset, usual, column = work.rows[_MEAN], work.rows[_OFFSET], work.rows[_USUAL], work.column[:count]
-    counted, rate = np.sqrt(known / (known + count)), count / (known + count)
     for n in range(count):
         put(column, n, 1 / count)
     clear(mean)
     add_rows(column, line, ZERO, channels, mean)
+    for j in range(channels):
+        spread = work.fresh[j * len(mean) + j].real / count - power(mean[j])
+        known = known if power(mean[j] - usual[j]) <= _JUMP * spread or spread <= 0 else 0.0
+    counted, rate = np.sqrt(known / (known + count)), count / (known + count)
     for j in range(len(mean)):
         mean[j] = mean[j] if j < size else 0
         offset[j] = mean[j] + scaled(usual[j] - mean[j], counted)

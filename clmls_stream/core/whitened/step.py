@@ -96,6 +96,7 @@ class WhitenedStep:
         self._seen, self._due = 0, self._first_hop
         if (weights != self._subspace.origin).any():
             favour_still(self._bank)
+            self._due = self._shortest_hop  # there is no hurry, and a few samples could be fitted by chance
 
     def pause(self) -> None:
         """Samples are going by that are not to be learnt from."""
