@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test widths lint bench
+.PHONY: demo test slow widths lint bench
 
 demo: .venv/installed
 	$(BIN)/clmls-stream demo --force
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+slow: .venv/installed
+	$(BIN)/pytest -n 2 -m slow
 
 widths: .venv/installed
 	for bytes in 16 32 64; do \

@@ -1,6 +1,7 @@
 """Score the whitened step beside the plain step and recursive least squares: python -m benchmarks.whitened"""
 
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -61,9 +62,10 @@ def cancel(rate: int, primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return cs.Canceller(rate, references=reference.shape[1], channels=primary.shape[1]).process(primary, reference)
 
 
-def peer(taps: int, memory: float) -> Callable[[int, np.ndarray, np.ndarray], np.ndarray]:
+def peer(taps: int, memory: float, constant: bool = False) -> Callable[[int, np.ndarray, np.ndarray], np.ndarray]:
     def run(rate: int, primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        rows = regressors(reference, taps)
+        rows = regressors(reference / reference.std(axis=0), taps)
+        rows = np.c_[rows, np.ones(len(rows))] if constant else rows
         fresh = (LeastSquares(rows.shape[1], memory * rate, np.mean(rows**2)) for _ in primary.T)
         return np.transpose([one.process(rows, column) for one, column in zip(fresh, primary.T, strict=True)])
 
@@ -88,7 +90,8 @@ def sensors() -> Iterator[Row]:
         error = method(128, brain + leak + offset * np.linspace(-1, 1, 8), reference) - brain
         return decibels(leak[1280:].var(axis=0).sum() / error[1280:].var(axis=0).sum())
 
-    yield "eyes in EEG, dB gained", gain(cancel, 0, eyes), gain(peer(1, 600), 0, eyes)
+    peers = [peer(*options) for options in product((1, 4, 32), (10, 60, 600), (False, True))]
+    yield "eyes in EEG, dB gained", gain(cancel, 0, eyes), max(gain(one, 0, eyes) for one in peers)
     yield "the same with offsets of 5 mV", gain(cancel, 5e3, eyes + np.array([5e3, -3e3]))
     yield "the same with references in volts and millivolts", gain(cancel, 0, eyes * [1e-6, 1e-3])
 

@@ -96,6 +96,12 @@ def test_the_antenna_demos(examples):
     assert 8 < thinned < 20 < dense
 
 
+def test_the_whitened_step_demo(examples):
+    plain, _, least_squares, _, whitened, after_the_change = figures(demo("whitened_step.py", "--trials", 3))
+    assert whitened < min(plain - 25, least_squares + 1)
+    assert after_the_change < -40
+
+
 def test_the_sparse_echo_demo(examples):
     dense, *sparse = figures(demo("sparse_echo_path.py"))
     assert max(sparse) < dense - 1

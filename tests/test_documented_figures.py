@@ -4,11 +4,13 @@ import re
 
 import pytest
 
-from benchmarks import beams, hum, quality
+from benchmarks import beams, hum, quality, whitened
 from tests.support import ROOT, recordings
 
 PAGE = (ROOT / "docs/measurements.md").read_text(encoding="utf-8")
 TABLES = {
+    "filters": whitened.filters,
+    "sensors": whitened.sensors,
     "recorded echo": lambda: quality.recorded(quality.OURS),
     "changing echo": lambda: quality.changing(quality.OURS),
     "line echo": quality.line_echoes,
@@ -23,6 +25,7 @@ def leading_figure(cell):
     return float(str(cell).partition("/")[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", TABLES)
 def test_the_page_is_true(table):
     if table not in ("simulated hum", "antennas"):

@@ -56,6 +56,11 @@ def test_version_2_files_still_load_and_continue(name):
     np.testing.assert_allclose(*continuation(2, name), rtol=0, atol=1e-4)
 
 
+@pytest.mark.parametrize("name", PROCESSORS)
+def test_version_3_files_still_load_and_continue(name):
+    np.testing.assert_allclose(*continuation(3, name), rtol=0, atol=1e-4)
+
+
 def test_a_filter_that_has_diverged_can_be_saved_and_copied(tmp_path):
     f = cs.CLMS(16, mu=1e30)
     with pytest.raises(cs.DivergenceError):

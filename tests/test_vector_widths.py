@@ -10,9 +10,10 @@ from clmls_stream.core.kernels import target
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [width for width in target.WIDTHS if width != target.BYTES])
 def test_saved_files_continue_at_another_width(width):
-    chosen = "continue and (grouped or subband)"
+    chosen = "continue or goes_on"
     command = [
         sys.executable,
         "-m",

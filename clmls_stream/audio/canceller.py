@@ -21,7 +21,8 @@ class Canceller(Processor):
     """Remove from a primary signal whatever can be predicted from one or more references.
 
     `tail` is the length of the path in seconds, after a bulk delay of up to `max_delay` that is found as it runs.
-    Left out, it is 0.25 s, or what `constraints` cover, or 64 samples of IQ. `channels` microphones share the
+    Left out, it is 0.25 s, or what `constraints` cover; for IQ, and for sensors with many references, it is shorter.
+    Offsets on real inputs do no harm. `channels` microphones share the
     references and their alignment. `engine` is "subband", "time" or "auto". `constraints` and `sparsity` apply to
     the time engine's weights. `protect` lists frequencies (Hz) to leave alone. `suppress` turns down the echo that is
     left, and is not linear. `lookahead` delays the primary by that many seconds, for a reference that arrives after

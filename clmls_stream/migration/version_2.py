@@ -63,4 +63,5 @@ def _time(fresh: State, old: State, samplerate: float) -> State:
         new[f"guard.{name}"] = np.concatenate([path[f"guard.{name}"] for path in paths])
     if "room.step_leads" in fresh:
         new["room.step_leads"] = np.array(1)
+        new["room.merit"] = np.array(1.0)
     return new

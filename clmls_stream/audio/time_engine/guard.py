@@ -8,47 +8,59 @@ from ...core.kernels.lanes import power, scaled
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from ...core.state import State, fields, record
 
-_QUICK, _STEADY = 0.004, 0.06  # seconds
+_QUICK, _STEADY, _LASTING = 0.004, 0.06, 1.0  # seconds
 _FASTEST = 32000  # Hz; above it, as many samples as at that rate are evidence enough
-_CHANNEL = record(real="common estimated quick_heard quick_estimated gain primary_offset estimate_offset")
+_PUSH = 1.5  # an estimate is trusted in full while two thirds of it are found in the primary
+_CHANCE = 0.4  # the correlation that a talker can have with the estimate over the steady time
+_CHANNEL = record(
+    real="common estimated heard quick_heard quick_estimated found offered gain primary_offset estimate_offset"
+)
 
 
 @kernel
-def _guard(channels: Samples, primaries: Samples, estimates: Samples, quick: float, steady: float) -> None:
-    mode = flush_subnormals()
+def _guard(channels: Samples, primaries: Samples, estimates: Samples, rates: tuple[float, float, float]) -> None:
+    mode, (quick, steady, lasting) = flush_subnormals(), rates
     for index in range(len(channels)):
         s, primary, estimate = channels[index], primaries[index], estimates[index]
-        common, estimated, quick_heard, quick_estimated = s.common, s.estimated, s.quick_heard, s.quick_estimated
-        gain, primary_offset, estimate_offset = s.gain, s.primary_offset, s.estimate_offset
         for n in range(len(primary)):
-            d, y = primary[n] - primary_offset, estimate[n] - estimate_offset
+            d, y = primary[n] - s.primary_offset, estimate[n] - s.estimate_offset
             if primary.itemsize == 8:  # what is left of two real signals' offsets says nothing about the estimate
-                primary_offset, estimate_offset = primary_offset + steady * d.real, estimate_offset + steady * y.real
+                s.primary_offset, s.estimate_offset = (
+                    s.primary_offset + steady * d.real,
+                    s.estimate_offset + steady * y.real,
+                )
             heard, size = power(d), power(y)
-            common += steady * ((d * np.conj(y)).real - common)
-            estimated += steady * (size - estimated)
-            quick_heard += quick * (heard - quick_heard)
-            quick_estimated += quick * (size - quick_estimated)
-            gain += quick * (min(1.0, max(0.0, 1.5 * common / (estimated + 1e-300))) - gain)
+            s.common += steady * ((d * np.conj(y)).real - s.common)
+            s.estimated += steady * (size - s.estimated)
+            s.heard += steady * (heard - s.heard)
+            s.quick_heard += quick * (heard - s.quick_heard)
+            s.quick_estimated += quick * (size - s.quick_estimated)
+            weight = 1 / (s.heard + s.estimated + 1e-300)
+            s.found += lasting * (weight * s.common - s.found)
+            s.offered += lasting * (weight * s.estimated - s.offered)
+
+            target = 1.0
+            if _PUSH * s.common < s.estimated > 0:  # an estimate with a good record gets the benefit of the doubt
+                present, doubt = _PUSH * s.common / s.estimated, _CHANCE * np.sqrt(s.heard / s.estimated)
+                target = min(1.0, max(0.0, present, min(_PUSH * s.found / (s.offered + 1e-300), present + doubt)))
+            s.gain += quick * (target * (s.estimated > 0) - s.gain)
             # An estimate far above all that was heard cannot wait for the steady sums, and outdates them.
-            lasting, sudden = 4 * quick_heard, 16 * quick_heard + 4 * heard
-            if size and (gain * gain * quick_estimated > lasting or gain * gain * size > sudden):
-                gain = np.sqrt(min(lasting / (quick_estimated + 1e-300), sudden / size))
-                common, estimated = (1 - quick) * common, (1 - quick) * estimated
-            estimate[n] = scaled(estimate[n], gain)
-        s.common, s.estimated, s.quick_heard, s.quick_estimated = common, estimated, quick_heard, quick_estimated
-        s.gain, s.primary_offset, s.estimate_offset = gain, primary_offset, estimate_offset
+            most, at_once = 4 * s.quick_heard, 16 * s.quick_heard + 4 * heard
+            if size and (s.gain**2 * s.quick_estimated > most or s.gain**2 * size > at_once):
+                s.gain = np.sqrt(min(most / (s.quick_estimated + 1e-300), at_once / size))
+                s.common, s.estimated = (1 - quick) * s.common, (1 - quick) * s.estimated
+            estimate[n] = scaled(estimate[n], s.gain)
     restore_mode(mode)
 
 
 class Guard:
     def __init__(self, samplerate: float, channels: int) -> None:
         self._channels, self._guard = np.zeros(channels, _CHANNEL), Direct(_guard)
-        self._rates = 1 / (_QUICK * min(samplerate, _FASTEST)), 1 / (_STEADY * min(samplerate, _FASTEST))
+        self._rates = tuple(1 / (seconds * min(samplerate, _FASTEST)) for seconds in (_QUICK, _STEADY, _LASTING))
 
     def state(self) -> State:
         return fields(self._channels)
 
     def apply(self, primaries: Samples, estimates: Samples) -> None:
         """Both are (channels, time). The estimates are changed in place."""
-        self._guard.call(self._channels, primaries, estimates, *self._rates)
+        self._guard.call(self._channels, primaries, estimates, self._rates)

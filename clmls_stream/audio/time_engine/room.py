@@ -21,13 +21,14 @@ from .trim import Trim
 
 _REVIEW = 8  # of the subband engine's hops: 32 ms
 _LOST = 3.0  # the step's error power over the bands', in one review, that hands over at once
-_OUTCLASSED = 2.0  # the same over a hop, at which the step takes a rest to save time
+_CONVINCING = 0.05  # a sum over hops of the logarithm of the inverse; under a talker, less can be chance
+_OUTCLASSED = 2.0  # the first ratio over a hop, at which the step takes a rest to save time
 _FIRST_REST, _LONGEST_REST = 32, 256  # reviews
 _FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
 _POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
 _RUNNING = record(whole="filled fed adapts scored rest resting")
 # Energies since the last review; and since the step's last hop, the bands' error and its sum.
-_CHANNEL = record(whole="step_leads", real="error band_error hop_error hop_sum")
+_CHANNEL = record(whole="step_leads", real="merit error band_error hop_error hop_sum")
 
 
 @kernel
@@ -122,8 +123,10 @@ class Room:
         """The step has ended a hop."""
         s, count = self._channels, max(1, self._scored)
         of_bands = s["hop_error"] / count - (s["hop_sum"] / count) ** 2  # the step leaves a constant out too
-        self._lead(np.where(self._step.errors, self._step.errors < of_bands, s["step_leads"]))
         if self._step.errors.any():
+            lead = (np.log(of_bands.clip(1e-300)) - np.log(self._step.errors.clip(1e-300))) * (self._step.errors > 0)
+            s["merit"] = (s["merit"] + lead).clip(-2 * _CONVINCING, 2 * _CONVINCING)
+            self._lead(s["merit"] > _CONVINCING * (1 - s["step_leads"]))
             is_outclassed = (self._step.errors >= _OUTCLASSED * of_bands).all()
             self._rest = self.resting = min(max(_FIRST_REST, 2 * self._rest), _LONGEST_REST) * is_outclassed
         self.begin_hop()

@@ -5,6 +5,7 @@ keeps the constraints, and soon fades. It would nibble at a talker too, so it ru
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...core.checks import Samples
 from ...core.constraints import Constraints
 from ...core.engine import FilterEngine
 from ...core.kernels.driver import run
-from ...core.kernels.jit import Direct, kernel
+from ...core.kernels.jit import Direct, inline, kernel
 from ...core.kernels.lanes import at, put
 from ...core.kernels.layout import WEIGHTS
 from ...core.kernels.rows import assign
@@ -25,7 +26,19 @@ _LENGTH, _LEAD = 0.008, 0.001  # seconds of taps, and of those before the direct
 _CHOOSE_EVERY, _FADE = 0.004, 0.02  # seconds between choices of the step, and in which the weights fade
 _MU = 0.5
 _HALF_SHUT = 0.03  # the error's power over the estimate's at which the step is a quarter of that
-_GATE = record(whole="filled", real="error estimate mu")
+_USUAL = 30.0  # or this times the least such ratio of late: on a path that has fitted cleanly, more error is a talker
+_STEADY, _LEAST_RISE = 0.04, 1.003  # for each choice: over a tenth of a second, and by 3 dB a second
+_GATE = record(whole="filled", real="error estimate steady_error steady_estimate half_shut mu")
+
+
+@inline
+def _choose_step(gate: Any) -> None:
+    gate.steady_error += _STEADY * (gate.error - gate.steady_error)
+    gate.steady_estimate += _STEADY * (gate.estimate - gate.steady_estimate)
+    usual = _USUAL * gate.steady_error / gate.steady_estimate if gate.steady_estimate else _HALF_SHUT
+    gate.half_shut = min(_HALF_SHUT, max(usual, 1e-6), _LEAST_RISE * (gate.half_shut or _HALF_SHUT))
+    gate.mu = _MU * (gate.estimate / (gate.estimate + gate.error / gate.half_shut + 1e-300)) ** 2
+    gate.error, gate.estimate = 0.5 * gate.error, 0.5 * gate.estimate
 
 
 @kernel
@@ -52,8 +65,7 @@ def _trim(
             put(estimates, n, at(estimates, n) + at(more, n - start))
         gate.filled, gate.error, gate.estimate, start = (gate.filled + count) % period, error, estimate, stop
         if not gate.filled:
-            gate.mu = _MU * (estimate / (estimate + error / _HALF_SHUT + 1e-300)) ** 2
-            gate.error, gate.estimate = 0.5 * error, 0.5 * estimate
+            _choose_step(gate)
             assign(vectors[WEIGHTS], kept, vectors[WEIGHTS])
 
 

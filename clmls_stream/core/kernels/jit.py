@@ -1,6 +1,6 @@
 """The one set of compiler options that every kernel uses."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -22,7 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_ENTRIES: dict[Hashable, Callable[..., Any]] = {}
+_ENTRIES: dict[object, Callable[..., Any]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def _kind(value: object) -> Hashable:
+def _kind(value: object) -> object:
     """All that decides a value's type in a kernel. numba's own look takes long enough to slow a processor's start."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
