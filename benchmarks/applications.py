@@ -1,4 +1,4 @@
-"""The speed of the cancellers and beamformers, for benchmarks.speed."""
+"""The speed of the cancellers and the microphone beam, for benchmarks.speed."""
 
 import time
 from collections.abc import Iterator
@@ -39,18 +39,7 @@ def canceller_races(rate: int) -> Iterator[Race]:
     )
 
 
-def settled_beam(elements: int) -> Job:
-    array = cs.Array.line(elements, 0.5)
-    emitters = [cs.Emitter(0, kind="qpsk"), *(cs.Emitter(azimuth, power_db=30) for azimuth in (-35, 25, 50))]
-    snapshots = cs.Scene(array, 1, emitters).read(COUNT).astype(np.complex64)
-    return Job(partial(cs.Beamformer(array, 1, dtype="complex64").process, snapshots))
-
-
 def application_races() -> Iterator[Race]:
-    x = noise(0, COUNT, np.complex64)
-    liquid = Job(partial(peers.liquid_lms, 16, x, np.roll(x, 3)))
-    yield Race("`Beamformer`, 16 elements", settled_beam(16), "liquid-dsp, complex", lambda: liquid, 3)
-    yield Race("`Beamformer`, 160 elements", settled_beam(160), "ours, 16 elements", partial(settled_beam, 16), 0.1)
     for rate in (16000, 48000):
         yield from canceller_races(rate)
     leads = noise(0, (COUNT, 64)) + tone(50.02, COUNT, 1000, 10)[:, None]

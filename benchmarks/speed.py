@@ -17,6 +17,7 @@ import clmls_stream as cs
 
 from . import peers
 from .applications import application_races, loads, slowest_frames
+from .beam_speed import beam_races, restless_scenes
 from .tables import hardware, header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
 from .whitened_speed import whitened_races
@@ -158,7 +159,7 @@ def start_up() -> None:
 def main(word: str = "") -> None:
     print(hardware())
     header("Work", "Ours, ns a sample", "Peer", "Peer, ns a sample", "Our speed over the peer's", "Goal")
-    for races in (filter_races, call_races, whitened_races, application_races, scaling_races):
+    for races in (filter_races, call_races, whitened_races, beam_races, application_races, scaling_races):
         for race in (race for race in races() if word in race.work + race.peer_name):
             try:
                 times = (
@@ -180,6 +181,8 @@ def main(word: str = "") -> None:
                 f"{ratio:.2f}",
                 f"{race.floor:.2g}" + " **missed**" * bool(ratio < race.floor),
             )
+    if word in "restless":
+        restless_scenes()
     if not word:
         loads()
         slowest_frames()

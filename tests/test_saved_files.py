@@ -53,7 +53,12 @@ def test_version_1_files_still_load_and_continue(name):
 
 @pytest.mark.parametrize("name", [name for name in PROCESSORS_OF_VERSION_2 if name not in TIME_ENGINE])
 def test_version_2_files_still_load_and_continue(name):
-    np.testing.assert_allclose(*continuation(2, name), rtol=0, atol=1e-4)
+    output, expected = continuation(2, name)
+    if name in ("beamformer", "frost", "wideband"):  # they start from the same weights, and step at other moments
+        np.testing.assert_allclose(output[0], expected[0], rtol=0, atol=1e-4)
+        assert decibels(output - expected, expected) < -20
+    else:
+        np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", PROCESSORS)

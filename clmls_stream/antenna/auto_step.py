@@ -1,4 +1,4 @@
-"""A beam with mu="auto": the whitened step, and the reviews that set its memory, its loading and what it protects."""
+"""A beam with mu="auto". `auto_kernel.py` steps; a review, now and then, sets each memory's loading and protection."""
 
 from typing import Any
 
@@ -7,19 +7,24 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import subspace_of
-from ..core.equations import budget_term
+from ..core.kernels.jit import Direct
 from ..core.kernels.lanes import padded_rows
-from ..core.sparsity import L1, Sparsity
+from ..core.sparsity import Sparsity
 from ..core.state import State, fields
+from ..core.whitened.budget import meet_budget
+from ..core.whitened.limits import limits_of
+from ..core.whitened.whitener import as_matrices, make_whitener, matrices, whiten
+from .auto_kernel import BATCH, LONG, MEMORY, MOST_CREDIT, RUNNING, SETTINGS, SHORT, WIDENED, Buffers, run, solve
 from .beam import Beam, arriving_signal
 from .spectrum import covariance, emitters_and_noise
-from .whitened import GRADIENT, SAMPLE, WEIGHTS, as_matrix, loaded_inverse
-from .whitened_kernel import ALL_ROWS, BIAS, GRADIENTS, LOOK, RUNNING, STEPS, run
 
-_MEMORY = 1 << 17  # snapshots, at most, but for large arrays
-_RECOVERY = 0.25  # snapshots of memory that come back with each one that passes without an alarm
+_HOP, _LEAST_HOP = 64, 512  # the longest, in snapshots: for each weight, and in all
+_SPANS = 256, 1  # of the long and the short memory, in such hops
+_REVIEW_EVERY = 64  # such hops
+_THINNED = 16  # weights; a step costs their square, so a larger beam learns from only a share of its snapshots
 _NOISE_COST = 0.02  # the share of the SINR that learning where there is only noise may cost
 _LEAST_LOADING = 0.5  # times the noise
+_OUTDATED = 4.0  # a long memory whose elements' noise is this far from the short one's holds another gain, or a fault
 
 
 def _redundancy(output: Samples) -> float:
@@ -30,178 +35,133 @@ def _redundancy(output: Samples) -> float:
 
 class AutoStep:
     def __init__(self, beam: Beam, logarithmic: bool, sparsity: Sparsity | None, dtype: np.dtype[Any]) -> None:
-        self._size = size = len(beam.look)
-        self._logarithmic, self._sparsity = logarithmic, sparsity
-        self._longest = max(_MEMORY, 32 * size**2)  # enough for A from groups so long that a step costs little
-        self._running = np.zeros(1, RUNNING)
-        self._s = s = self._running[0]
-        s["due"], s["group"], s["horizon"], s["chance"], s["redundancy"] = 1, 1, self._longest, size, 1
-        self._covariance, self._inverse = padded_rows(size, size), padded_rows(size, size)
-        self._vectors, self._quick = padded_rows(ALL_ROWS, size), padded_rows(GRADIENT + 1, size, dtype=dtype)
-        self._protected = beam.look.copy()  # the steering vector whose gain the steps leave alone
-        self._take(beam)
-        self._set(self._subspace.origin)
+        self._size, self._sparsity, self._dtype = (size := len(beam.look)), sparsity, dtype
+        hop, count = max(_LEAST_HOP, _HOP * size), len(_SPANS)
+        self._review_every = _REVIEW_EVERY * hop
+        self._buffers = b = Buffers(
+            settings=np.array(
+                [(hop, hop // 8, self._review_every // 4, size // _THINNED, 2 * size // _THINNED, logarithmic)],
+                SETTINGS,
+            ),
+            running=np.zeros(1, RUNNING),
+            memories=np.zeros(count, MEMORY),
+            covariances=matrices(count, size, complex),
+            fresh=matrices(1, size, complex)[0],
+            batch=padded_rows(BATCH + 1, size),
+            widened=padded_rows(WIDENED, size),
+            weights=padded_rows(count, size),
+            protected=padded_rows(count, size),
+            in_use=padded_rows(size),
+            whitener=make_whitener(size, complex),
+            loading=np.zeros(size),
+            spare=padded_rows(1, size),
+        )
+        self._s, self._covariances = b.running[0], as_matrices(b.covariances, size)
+        b.memories["span"], self._s["credit"] = hop * np.array(_SPANS), MOST_CREDIT * self._review_every // 4
+        self._run, self._solve, self._whiten = map(Direct, (run, solve, whiten))
+        self.aim(beam, np.zeros((0, size)), afresh=True)
 
     def state(self) -> State:
-        size, vectors = self._size, self._vectors
-        rows = {"weights": WEIGHTS, "bias": BIAS, "gradients": GRADIENTS, "steps": STEPS}
-        state = fields(self._running) | {name: vectors[row, :size] for name, row in rows.items()}
-        rows = {"group.weights": WEIGHTS, "group.sample": SAMPLE, "group.gradient": GRADIENT}
-        state |= {name: self._quick[row, :size] for name, row in rows.items()} | {"protected": self._protected}
-        return state | {"covariance": as_matrix(self._covariance), "whitener": as_matrix(self._inverse)}
+        b, size = self._buffers, self._size
+        rows = {name: getattr(b, name)[..., :size] for name in ("batch", "weights", "protected", "in_use")}
+        sums = {"covariances": self._covariances, "fresh": as_matrices(b.fresh, size)}
+        return fields(b.running) | fields(b.memories, ("count", "noise", "loading", "freedom")) | rows | sums
 
     @property
     def weights(self) -> Samples:
-        return self._quick[WEIGHTS, : self._size].copy()
+        return self._buffers.in_use[: self._size].astype(self._dtype)
 
     def set_weights(self, values: Any) -> None:
+        """They are used until the next step."""
         weights = checks.finite("weights", values)
         if weights.shape != (self._size,):
             raise ValueError(f"weights must have shape ({self._size},), got {weights.shape}")
         if not abs(weights).max() < checks.LARGEST_SOUND:
             raise ValueError(f"weights as large as {abs(weights).max():g} would overflow")
-        self._set(weights)
+        self._buffers.in_use[: self._size] = self._subspace.project(weights)
 
     def set_sparsity(self, sparsity: Sparsity | None) -> None:
         self._sparsity = sparsity
 
-    def _set(self, weights: Samples) -> None:
-        self._vectors[WEIGHTS, : self._size] = self._quick[WEIGHTS, : self._size] = self._subspace.project(weights)
-
-    def _take(self, beam: Beam) -> None:
-        self._beam, self._subspace = beam, subspace_of(beam.constraints)
-        self._vectors[LOOK, : self._size] = beam.look
-        # The directions that meet every constraint up to a common gain, which the kernel then takes out.
-        origin = self._subspace.origin
-        self._cone = self._subspace.tangent(np.eye(self._size)) + np.outer(origin, origin.conj()) / np.vdot(
-            origin, origin
-        )
-
     def run(self, snapshots: Samples, output: Samples) -> tuple[int, bool]:
         """Returns how many were done, and whether a review is due."""
-        s, spare = self._s, self._quick.shape[1] - self._size
-        snapshots = snapshots[: max(1, s["due"] - s["calm"]) + s["group"]]
-        if self._sparsity is not None:
-            snapshots = snapshots[: s["group"]]
-        if spare:
-            snapshots = np.concatenate([snapshots, np.zeros((len(snapshots), spare), snapshots.dtype)], axis=1)
-        buffers, groups = (self._running, self._covariance, self._inverse, self._vectors, self._quick), s["samples"]
-        done = run(*buffers, snapshots, output[: len(snapshots)], self._logarithmic, self._sparsity is not None)
-        if self._sparsity is not None and s["samples"] != groups:
-            self._meet_budget(self._sparsity)
-        return done, bool(s["alarmed"] or s["calm"] >= s["due"])
+        done, ended = self._run.call(self._buffers, self._limits, snapshots, output, self._sparsity is not None)
+        if ended:
+            self._meet_budget()
+        return done, ended and self._s["seen"] >= self._s["due"]
 
-    def _meet_budget(self, sparsity: Sparsity) -> None:
-        """The paper's term, in the same whitened coordinates as the step."""
-        if isinstance(sparsity, L1):
-            sparsity = L1(max(sparsity.budget, self._subspace.least_l1))
-        inverse, weights = as_matrix(self._inverse), self._vectors[WEIGHTS, : self._size]
-        if scale := inverse.diagonal().real.max():
-            self._set(weights + budget_term(weights, 0 * weights, inverse / scale, sparsity))
+    def _meet_budget(self) -> None:
+        def apply_whitener(vector: Samples) -> Samples:
+            b.spare[0, : self._size] = vector
+            self._whiten.call(b.whitener, self._limits, b.spare)
+            return b.spare[0, : self._size]
+
+        if self._sparsity is not None:
+            b = self._buffers
+            meet_budget(b.in_use[: self._size], self._sparsity, self._subspace, apply_whitener)
 
     def settled_covariance(self) -> Samples | None:
-        s = self._s
-        return as_matrix(self._covariance) / s["memory"] if s["samples"] > 6 * self._size else None
-
-    def review(self, recent: Samples) -> None:
-        s, size = self._s, self._size
-        s["redundancy"] = _redundancy(recent[-256:] @ self.weights.conj())
-        if s["alarmed"]:
-            s["horizon"], s["calm"] = max(min(s["horizon"], s["memory"]) / 2, 16 * size), 0
-        else:
-            s["horizon"] = min(s["horizon"] + _RECOVERY * s["added"], self._longest)
-        self._forget(min(1.0, s["horizon"] / s["memory"]))
-        if len(recent) <= s["calm"] < 2 * len(recent) < s["memory"] and self._noise_has_risen(recent):
-            self.restart(recent, len(recent))
-        else:
-            self._renew(self._held_gradient())
+        count = self._buffers.memories["count"][LONG]
+        return self._covariances[LONG] / count if count > 6 * self._size else None
 
     def aim(self, beam: Beam, recent: Samples, afresh: bool) -> None:
         """Move to another beam. What is known of the jammers stays, unless it is to be taken `afresh` from `recent`."""
-        self._take(beam)
-        self._protected[:] = beam.look
-        self._set(self._subspace.origin)
-        if afresh or not self._s["memory"]:
-            self.restart(recent, len(recent))
+        self._beam, self._subspace = beam, subspace_of(beam.constraints)
+        self._limits, b = limits_of(self._subspace, np.dtype(complex)), self._buffers
+        b.weights[:] = b.in_use[:] = self._limits.origin
+        self._s["lead"] = 0
+        if afresh or not b.memories["count"][LONG]:
+            self.remember(covariance(recent) if recent.any() else 0, len(recent) if recent.any() else 0)
+        for _ in range(2 if b.memories["count"][LONG] else 0):  # the loading depends on the SINR that the weights reach
+            self.review(recent)
+            self._s["credit"] = max(0, self._s["credit"] - b.settings["review_cost"][0])
+
+    def remember(self, mean: Samples | float, count: float) -> None:
+        """Know nothing but this covariance, as if from `count` snapshots."""
+        b, s = self._buffers, self._s
+        b.memories["count"] = np.minimum(count, b.memories["span"])
+        self._covariances[:] = b.memories["count"][:, None, None] * mean
+        b.fresh[:] = s["filled"] = s["energy"] = s["level"] = s["due"] = 0
+        s["seen"], s["hop"] = max(s["seen"], count), 1
+
+    def review(self, recent: Samples) -> None:
+        b, s = self._buffers, self._s
+        redundancy = _redundancy(recent[-256:] @ b.in_use[: self._size].conj()) if len(recent) else 1.0
+        long, short = (self._review_memory(k, redundancy) for k in (LONG, SHORT))
+        if (long > _OUTDATED * short).any() or (short > _OUTDATED * long).all():
+            for table in (
+                b.covariances,
+                b.protected,
+                *(b.memories[name] for name in ("count", "noise", "loading", "freedom")),
+            ):
+                table[LONG] = table[SHORT]
+        self._solve.call(b, self._limits)
+        self._meet_budget()
+        s["due"] = s["seen"] + min(1 + s["seen"] // 2, self._review_every)
+        s["reviewed_level"], s["reviewed_count"] = s["level"], b.memories["count"][LONG]
+
+    def _review_memory(self, k: int, redundancy: float) -> Samples:
+        """Load it so that learning in the directions that hold only noise costs little, and find the wanted signal.
+
+        Returns each weight's own noise, which is the power that the others cannot predict.
+        """
+        b, beam = self._buffers, self._beam
+        memory, weights = b.memories[k], b.weights[k, : self._size]
+        mean = self._covariances[k] / memory["count"]
+        values, vectors = np.linalg.eigh(mean[beam.live][:, beam.live])
+        emitters, noise = emitters_and_noise(values, memory["count"])
+        noise = max(noise, 1e-300)
+        sinr = max(1.0, np.vdot(weights, mean @ weights).real / (noise * np.vdot(weights, weights).real))
+        idle = len(beam.live) - emitters
+        loading = max(_LEAST_LOADING, np.sqrt(idle * sinr * redundancy / (_NOISE_COST * memory["count"])) - 1)
+        memory["noise"], memory["loading"] = noise, loading * noise
+        memory["freedom"] = redundancy * np.sum(values / (values + loading * noise + 1e-13 * values[-1]))
+        own_noise = 1 / (abs(vectors) ** 2 @ (1 / np.maximum(values, 0.1 * noise)))
+        if beam.allowance:
+            if len(beam.middle) < len(beam.live):
+                values, vectors = np.linalg.eigh(mean[beam.middle][:, beam.middle])
+                emitters = emitters_and_noise(values, memory["count"])[0]
+            b.protected[k, : self._size] = arriving_signal(beam, vectors[:, len(values) - emitters :])
         else:
-            self._forget(self._s["samples"] / self._s["memory"], 1.0)  # only the samples in A bear on another beam
-            self._start_over()
-
-    def restart(self, recent: Samples, worth: float, keep_weights: bool = False) -> None:
-        """Know nothing but the `recent` snapshots, and count them as `worth` that many."""
-        s, weights = self._s, self._vectors[WEIGHTS, : self._size].copy()
-        known = recent.any()
-        as_matrix(self._covariance)[:] = covariance(recent) * worth if known else 0
-        s["memory"], s["samples"], s["horizon"] = worth * known, len(recent) * known, self._longest
-        if known:
-            self._start_over()
-        if keep_weights:
-            self._set(weights)
-
-    def _start_over(self) -> None:
-        """Solve for the weights from A alone."""
-        s = self._s
-        self._quick[SAMPLE:] = s["filled"] = s["energy"] = s["calm"] = s["loading"] = 0
-        for _ in range(2):  # the loading depends on the SINR that the weights reach
-            self._renew(self._loaded(self._vectors[WEIGHTS, : self._size]))
-
-    def _forget(self, share: float, of_samples: float | None = None) -> None:
-        s = self._s
-        self._covariance *= share
-        s["memory"], s["loading"] = s["memory"] * share, s["loading"] * share
-        s["samples"] = max(1.0, s["samples"] * (of_samples or share))
-
-    def _noise(self, matrix: Samples, count: float) -> tuple[int, float]:
-        live = self._beam.live
-        return emitters_and_noise(np.linalg.eigvalsh(matrix[live][:, live]), count)
-
-    def _noise_has_risen(self, recent: Samples) -> bool:
-        """As when a receiver's gain is turned up: all that was learnt before then weighs next to nothing."""
-        s = self._s
-        before = self._noise(as_matrix(self._covariance) / s["memory"], s["samples"])[1]
-        return self._noise(covariance(recent), len(recent))[1] > 4 * before
-
-    def _loaded(self, vector: Samples) -> Samples:
-        return np.asarray(as_matrix(self._covariance) @ vector + self._s["loading"] * vector)
-
-    def _held_gradient(self) -> Samples:
-        """At the optimum, the gradient lies along the protected vector. That is more exact than an A made of groups."""
-        weights = self._vectors[WEIGHTS, : self._size]
-        if self._s["samples"] > 0.99 * self._s["memory"] and self._sparsity is None:
-            return self._loaded(weights)
-        return np.asarray(self._protected * np.vdot(weights, self._loaded(weights)) / np.vdot(weights, self._protected))
-
-    def _renew(self, gradient: Samples) -> None:
-        """Choose the loading and the protected vector, renew G, and take the step that those changes call for."""
-        s, size, beam, matrix = self._s, self._size, self._beam, as_matrix(self._covariance)
-        weights, mean = self._vectors[WEIGHTS, :size], matrix / s["memory"]
-        count, noise = self._noise(mean, s["samples"])
-        if beam.tolerance:
-            self._protected[:] = arriving_signal(beam, mean, s["samples"])
-        sinr = max(1.0, np.vdot(weights, mean @ weights).real / (noise * np.vdot(weights, weights).real + 1e-300))
-        idle = len(beam.live) - count  # directions that hold only noise
-        evidence = min(s["samples"] if beam.tolerance else np.inf, s["memory"] / s["redundancy"])
-        loading = max(_LEAST_LOADING, np.sqrt(idle * sinr / (_NOISE_COST * evidence)) - 1)
-        loading *= noise * s["memory"]
-
-        along = self._cone @ self._protected
-        projector = self._cone - np.outer(along, along.conj()) / np.vdot(along, along)
-        as_matrix(self._inverse)[:] = inverse = loaded_inverse(matrix, projector, loading)
-        moved = weights - inverse @ (gradient + (loading - s["loading"]) * weights)
-        self._set(moved / np.vdot(beam.look, moved))
-
-        s["level"] = max(0.0, np.vdot(weights, mean @ weights).real)  # with no noise, rounding can make it negative
-        freedom = np.vdot(matrix, inverse).real
-        self._vectors[BIAS, :size] = inverse @ weights * (loading / s["memory"])
-        if s["alarmed"]:
-            self._vectors[GRADIENTS] = self._vectors[STEPS] = s["energies"] = 0
-            s["group"] = 1
-        s["loading"], s["chance"], s["alarmed"], s["added"] = (
-            loading,
-            (freedom + 6 * np.sqrt(freedom) + 10) * s["redundancy"],
-            0,
-            0,
-        )
-        s["due"] = s["calm"] + min(
-            max(s["calm"] // 2, min(s["memory"] // 3 + 1, 64), size // 8), max(32768, 1024 * size)
-        )
+            b.protected[k] = 0
+        return np.asarray(own_noise)

@@ -9,10 +9,11 @@ from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints, subspace_of
 from .geometry import Array, check_direction
-from .spectrum import emitters_and_noise
 
 Direction: TypeAlias = tuple[float, float]
 
+_USUAL_ALLOWANCE = 1.0  # degrees
+_LOUDEST_NOISE = 30.0  # the noise that the constraints alone let through, over a fixed beam's
 _LEAKAGE = 0.02  # the share of a tolerated signal's power that the plain update may still see
 _WORTH_CUTTING = 1.5  # the output's power with a flat response, over that without the band's edge
 _REACH = 0.5  # with a tolerance, the plain update keeps ‖w - f‖ within this times ‖f‖
@@ -24,7 +25,8 @@ class Beam(NamedTuple):
     constraints: Constraints
     look: Samples
     cone: Samples
-    tolerance: float
+    tolerance: float  # as the user gave it, for the plain update
+    allowance: float  # the same, or a small one if none was given, for the whitened step
     live: Samples  # the weights of the live elements
     middle: Samples  # those of them at the middle tap
 
@@ -68,7 +70,7 @@ def make_beam(
     wavelength: float,
     look: Direction | None,
     nulls: Sequence[Direction],
-    tolerance: float,
+    tolerance: float | None,
     extra: Constraints | None,
     taps: int,
     dead: Samples,
@@ -97,16 +99,17 @@ def make_beam(
         constraints &= Constraints.fixed(size * taps, dict.fromkeys(np.flatnonzero(np.tile(dead, taps)).tolist(), 0))
     if extra is not None:
         constraints &= extra
-    cone = np.zeros((0, size))
-    if look and tolerance:
-        radii, turns = np.meshgrid(np.linspace(0, tolerance, 9), np.arange(12) * np.pi / 6)
+    cone, allowance = np.zeros((0, size)), 0.0 if look is None else _USUAL_ALLOWANCE if tolerance is None else tolerance
+    if look and allowance:
+        radii, turns = np.meshgrid(np.linspace(0, allowance, 9), np.arange(12) * np.pi / 6)
         cone = array.steering(wavelength, look[0] + radii * np.cos(turns), look[1] + radii * np.sin(turns))
     cone = np.kron(middle, cone.reshape(-1, size))
     return Beam(
         constraints,
         np.kron(middle, toward),
         cone,
-        tolerance,
+        tolerance or 0.0,
+        allowance,
         np.flatnonzero(np.tile(~dead, taps)),
         np.flatnonzero(np.kron(middle, ~dead)),
     )
@@ -126,18 +129,39 @@ def blind_to_cone(beam: Beam) -> tuple[Constraints, float]:
     return constraints, _REACH * float(np.linalg.norm(subspace_of(constraints).origin))
 
 
-def arriving_signal(beam: Beam, covariance: Samples, snapshots: float) -> Samples:
-    """The wanted signal's own steering vector, if one close to the cone lies in the emitters' span; else the look."""
-    values, vectors = np.linalg.eigh(covariance[np.ix_(beam.middle, beam.middle)])
-    emitters, cone = vectors[:, len(values) - emitters_and_noise(values, snapshots)[0] :], beam.cone[:, beam.middle]
+def close_null(array: Array, wavelength: float, look: Direction | None, nulls: Sequence[Direction]) -> str:
+    """A warning, if the nulls are so close to the look direction that holding both takes huge weights."""
+    if look is None or not nulls:
+        return ""
+    toward, others = array.steering(wavelength, *look), array.steering(wavelength, *np.transpose(nulls))
+    left = toward - others.T @ np.linalg.lstsq(others.T, toward)[0]
+    if (noise := np.vdot(toward, toward).real / np.vdot(left, left).real) < _LOUDEST_NOISE:
+        return ""
+    azimuth, elevation = nulls[int(abs(others @ toward.conj()).argmax())]
+    return (
+        f"the null at azimuth {azimuth:g}°, elevation {elevation:g}° is so close to the look direction that the noise "
+        f"rises by {10 * np.log10(noise):.0f} dB. Move it away, or leave it out"
+    )
+
+
+def arriving_signal(beam: Beam, emitters: Samples) -> Samples:
+    """The wanted signal's own steering vector, if one close to the cone lies in the span of these columns; else 0."""
+    cone, signal = beam.cone[:, beam.middle], np.zeros_like(beam.look)
     inside = cone @ emitters.conj()
     shares = (abs(inside) ** 2).sum(axis=1) / (abs(cone) ** 2).sum(axis=1)
-    allowed = min(0.3, 0.04 + 0.02 * beam.tolerance)  # for the elements' own errors
-    if 1 - shares.max(initial=0) > allowed:
-        return beam.look
-    signal = np.zeros_like(beam.look)
-    signal[beam.middle] = emitters @ inside[shares.argmax()]
+    if 1 - shares.max() <= min(0.3, 0.04 + 0.02 * beam.allowance):  # for the elements' own errors
+        signal[beam.middle] = emitters @ inside[shares.argmax()]
     return signal
+
+
+def best_for(weights: Samples, beam: Beam, covariance: Samples) -> Samples:
+    """The covariance, less whatever in it still follows the output of these weights. They are then its optimum."""
+    gradient = covariance @ weights
+    output, held = np.vdot(weights, gradient), gradient - subspace_of(beam.constraints).tangent(gradient)
+    if beam.tolerance or not output.real > 0 or not abs(np.vdot(weights, held)) > 0:
+        return covariance  # with a tolerance, what follows the output is the wanted signal
+    cleaning = np.eye(len(weights)) - np.outer(gradient / output - held / np.vdot(weights, held), weights.conj())
+    return np.asarray(cleaning @ covariance @ cleaning.conj().T)
 
 
 def nearest_in_power(weights: Samples, constraints: Constraints, covariance: Samples, loading: float) -> Samples:

@@ -1,5 +1,6 @@
 """What a `Beamformer` is made of: its beam, the delay lines, the latest snapshots, and one of two steps."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +11,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints, subspace_of
+from ..core.engine import check_mu
 from ..core.processor import Engine
 from ..core.sparsity import Sparsity, check_sparsity
 from ..core.state import State, fields, nested, record
 from .auto_step import AutoStep
-from .beam import Beam, Direction, best_edge_cut, blind_to_cone, check_nulls, make_beam, nearest_in_power
-from .geometry import Array, check_array, check_direction, check_frames, dead_channels
+from .beam import (
+    Beam,
+    Direction,
+    best_edge_cut,
+    best_for,
+    blind_to_cone,
+    check_nulls,
+    close_null,
+    make_beam,
+    nearest_in_power,
+)
+from .channels import bad_channels
+from .geometry import Array, check_array, check_direction, check_frames
 from .plain_step import PlainStep
 from .spectrum import covariance
 
@@ -24,11 +37,15 @@ _PIECE = 1 << 17  # values handled at a time, so that they stay in the cache
 
 @dataclass(frozen=True)
 class BeamStats:
-    """Snapshots processed, values read as zero, and elements (from 0) left out for being 30 dB below the rest."""
+    """Snapshots processed, and values read as zero. `dead_channels` (from 0) are left out of the beam for being dead,
+    stuck or far noisier than the rest. `warnings` say why a beam is not `adapting`, where it could be.
+    """
 
     samples: int
     nonfinite: int
     dead_channels: tuple[int, ...]
+    adapting: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 class BeamEngine(Engine):
@@ -41,7 +58,7 @@ class BeamEngine(Engine):
         azimuth: float | None,
         elevation: float,
         nulls: Any,
-        tolerance: float,
+        tolerance: float | None,
         constraints: Constraints | None,
         sparsity: Sparsity | None,
         mu: Any,
@@ -51,7 +68,8 @@ class BeamEngine(Engine):
     ) -> None:
         super().__init__()
         self.array, self.wavelength = check_array(array), checks.positive("wavelength", wavelength)
-        self.nulls, self.tolerance = check_nulls(nulls), checks.number("tolerance", tolerance, 0, 90)
+        self.nulls = check_nulls(nulls)
+        self.tolerance = None if tolerance is None else checks.number("tolerance", tolerance, 0, 90)
         self.taps = checks.whole("taps", taps, 1, checks.MAX_CHANNELS // len(array))
         self.latency, size = (self.taps - 1) // 2, len(array) * self.taps
         subspace_of(constraints, size)
@@ -60,21 +78,22 @@ class BeamEngine(Engine):
         self.constraints, self.sparsity, self.cost = constraints, sparsity, cost
         self.dtype = checks.sample_type(complex if dtype is None else dtype, ("complex64", "complex128"))
         self._largest = 1e-4 * float(np.finfo(self.dtype).max) ** 0.5 if self.dtype == np.complex64 else 1e100
-        self._counts, self._dead = np.zeros(1, record(whole="samples nonfinite")), np.zeros(len(array), bool)
+        self._counts, self._dead = np.zeros(1, record(whole="samples nonfinite held")), np.zeros(len(array), bool)
         self._recent = np.zeros((max(256, 4 * size) + self.taps - 1, len(array)), self.dtype)  # oldest first
         self._edge_cut = np.zeros(1)
         self.look = self._checked_look(azimuth, elevation)
-        self._beam, self.mu = self._beam_for(self.look), self._checked_mu(mu)
+        self._beam, self.mu = self._beam_for(self.look), check_mu(mu)
         self._step = self._new_step()
+        self._warn_of_close_nulls()
 
     def _checked_look(self, azimuth: float | None, elevation: float) -> Direction | None:
         if azimuth is None and self.tolerance:
             raise ValueError("tolerance is about a look direction, and cannot go with azimuth=None (--no-look)")
         return None if azimuth is None else check_direction(azimuth, elevation)
 
-    @staticmethod
-    def _checked_mu(value: Any) -> Any:
-        return "auto" if isinstance(value, str) and value == "auto" else checks.number("mu", value, 0)
+    def _warn_of_close_nulls(self) -> None:
+        if message := close_null(self.array, self.wavelength, self.look, self.nulls):
+            warnings.warn(message, stacklevel=4)
 
     def _beam_for(self, look: Direction | None) -> Beam:
         settings = self.array, self.wavelength, look, self.nulls, self.tolerance, self.constraints, self.taps
@@ -108,7 +127,7 @@ class BeamEngine(Engine):
 
     def _process(self, frames: Samples, output: Samples, adapt: bool) -> None:
         frames, bad = checks.zero_nonfinite(frames, self._largest)
-        self._counts["nonfinite"] += bad
+        self._counts["nonfinite"], self._counts["held"] = self._counts["nonfinite"] + bad, not adapt
         regressors = (
             self._regressors(np.concatenate([self._recent[1 - self.taps :], frames])) if self.taps > 1 else frames
         )
@@ -131,13 +150,11 @@ class BeamEngine(Engine):
         self._counts["samples"] += len(frames)
 
     def _review(self) -> None:
-        """Left in, a dead element would be given all the gain, since that makes the quietest output."""
-        enough = self._counts["samples"][0] >= 8
-        dead = dead_channels(self._recent) if enough else ()
-        if dead != tuple(np.flatnonzero(self._dead)):
-            self._dead[:] = np.isin(np.arange(len(self._dead)), dead)
+        dead = bad_channels(self._recent[-max(1, int(self._counts["samples"][0])) :], self._dead)
+        if (dead != self._dead).any():
+            is_back, self._dead[:] = (self._dead > dead).any(), dead
             self._beam = self._beam_for(self.look)
-            self._step.aim(self._beam, self._latest(), afresh=True)
+            self._step.aim(self._beam, self._latest(), afresh=bool(is_back))  # nothing true is known of that one
         else:
             self._step.review(self._latest())
             if self.taps > 2 and self.look and isinstance(self._step, AutoStep):
@@ -156,6 +173,7 @@ class BeamEngine(Engine):
         with self.lock:
             self._beam, self.look = self._beam_for(look), look
             self._step.aim(self._beam, self._latest(), afresh=False)
+        self._warn_of_close_nulls()
 
     def batch_weights(self, snapshots: Any, loading: float) -> Samples:
         frames = checks.zero_nonfinite(check_frames(self.array, "snapshots", snapshots, np.dtype(complex)), 1e100)[0]
@@ -180,20 +198,25 @@ class BeamEngine(Engine):
             self._step.set_weights(values)
 
     def set_mu(self, value: Any) -> None:
-        mu = self._checked_mu(value)
+        mu = check_mu(value)
         with self.lock:
             step, self.mu = self._step, mu
             if isinstance(step, PlainStep) and mu != "auto":
                 step.filter.set_mu(mu)
             elif isinstance(step, PlainStep) or mu != "auto":
-                self.take_over(step.weights, 0)
+                self._step = self._new_step()
+                if isinstance(self._step, AutoStep):
+                    self._step.aim(self._beam, self._latest(), afresh=True)
+                self._step.set_weights(step.weights)
 
-    def take_over(self, weights: Samples, worth: float) -> None:
-        """Start a new step from weights that were learnt in another way, and are `worth` that many snapshots."""
-        self._step, recent = self._new_step(), self._latest()
+    def adopt(self, weights: Samples, mean: Samples | None, count: float) -> None:
+        """Take weights that were learnt in another way from `count` snapshots, whose covariance was about `mean`."""
+        recent = self._latest()
+        if isinstance(self._step, AutoStep) and recent.any():
+            mean = covariance(recent) if mean is None or not count else mean
+            self._step.remember(best_for(weights, self._beam, mean), max(count, len(recent)))
+            self._step.aim(self._beam, recent, afresh=False)
         self._step.set_weights(weights)
-        if isinstance(self._step, AutoStep):
-            self._step.restart(recent, max(worth, len(recent)), keep_weights=True)
 
     def set_sparsity(self, sparsity: Sparsity | None) -> None:
         check_sparsity(sparsity)
@@ -204,8 +227,9 @@ class BeamEngine(Engine):
     @property
     def stats(self) -> BeamStats:
         with self.lock:
-            samples, nonfinite = self._counts[0].item()
-            return BeamStats(samples, nonfinite, dead_channels(self._recent))
+            samples, nonfinite, held = self._counts[0].item()
+            dead = bad_channels(self._recent[-max(1, samples) :], self._dead)
+            return BeamStats(samples, nonfinite, tuple(np.flatnonzero(dead).tolist()), not held)
 
     def prepare(self) -> None:
         """Both steps, since `mu` may be assigned while a stream runs."""

@@ -23,6 +23,7 @@ class Beamformer(Processor):
     With `azimuth=None` the first element keeps its gain instead, which is power inversion. `nulls` are azimuths, or
     (azimuth, elevation) pairs, held at zero gain. `constraints` are further ones of your own. `tolerance` (degrees)
     protects a wanted signal that is that far from the look direction, or that comes through uncalibrated elements.
+    Left out, it allows for ordinary hardware, unless `mu` is a number; 0 is exact.
     `mu="auto"` steps in whitened coordinates, and a number is the paper's plain update. `cost="square"` runs CLMS.
     `dtype` is complex128 or complex64. `taps` puts a delay line behind each element, for jammers that fill a wide band.
 
@@ -45,7 +46,7 @@ class Beamformer(Processor):
         elevation: float = 0,
         *,
         nulls: Sequence[float | Direction] = (),
-        tolerance: float = 0,
+        tolerance: float | None = None,
         constraints: Constraints | None = None,
         sparsity: Sparsity | None = None,
         mu: float | Literal["auto"] = "auto",

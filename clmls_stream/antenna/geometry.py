@@ -11,7 +11,6 @@ from ..core import checks
 from ..core.checks import Samples
 from .spectrum import covariance
 
-DEAD = 1e-3  # an element's power, over a typical one's
 SOUND_SPEED = 343.0  # m/s
 VOICE_BAND = (500.0, 5000.0)  # Hz: where speech tells its direction
 
@@ -142,9 +141,3 @@ def check_array(array: object) -> Array:
     if not isinstance(array, Array):
         raise TypeError(f"array must be an Array, got {type(array).__name__}")
     return array
-
-
-def dead_channels(snapshots: Samples) -> tuple[int, ...]:
-    """Channels 30 dB or more below the typical live one."""
-    powers = (abs(snapshots).astype(float) ** 2).sum(axis=0)
-    return tuple(np.flatnonzero(powers < DEAD * np.sort(powers)[3 * len(powers) // 4]).tolist())

@@ -6,21 +6,35 @@ import numpy as np
 
 from ..core import bands, checks
 from ..core.checks import Samples
+from ..core.constraints import Constraints, subspace_of
+from ..core.kernels.jit import Direct
 from ..core.kernels.lanes import aligned_zeros, padded_rows
 from ..core.processor import Engine
 from ..core.state import State, fields, fill
+from ..core.whitened.limits import limits_of
+from ..core.whitened.whitener import as_matrices, make_whitener, matrices
 from .beam_engine import BeamStats
-from .geometry import DEAD, VOICE_BAND, Array, check_array, check_direction, check_frames, unit_vector
-from .whitened import ROWS, WEIGHTS, as_matrix, loaded_inverse
-from .wideband_kernel import RUNNING, Buffers, run
+from .channels import bad_channels
+from .geometry import VOICE_BAND, Array, check_array, check_direction, check_frames, unit_vector
+from .wideband_kernel import HEARD, LEARNT, LEVELS, RUNNING, STARVED, Buffers, run, step
 
 _FRAME, _SMALL_ARRAY = 0.032, 0.505  # seconds, for an array up to these metres across
 _WIDE_FRAME = 0.128  # seconds; a wider array can tell an interferer's early reflections apart, if its frame holds them
 _RENEW_EVERY = 16  # frames
+_RECOVERY = 4  # renewals for which a bad microphone must have been sound, before it is used again
+_GAIN_BAND = (100.0, 1000.0)  # Hz; higher up, the room makes the microphones differ more than their gains do
+_MOST_GAIN = 4.0  # in power, either way
+_USUAL_DISTANCE = 1.0  # metres
+_NEAREST = 1e-6  # metres
 _MEMORY = 400.0  # frames that were learnt from
 _LOADING, _FIRST_LOADING = 0.015, 3.0  # of the input's power: for each frame learnt from, and to start with
 _DIRECTIONS, _MOST_SCAN_BANDS = 72, 160
 _NEAR = 0.4  # about the sine of the angle from the look direction within which sound is the talker's
+_LITTLE = 20  # frames learnt from
+_NOTHING_TO_LEARN = (
+    "the beam has learnt nothing and is still delay-and-sum, because the look direction is always the loudest. "
+    "If other sound gets through, let the beam hear that sound alone for a few seconds"
+)
 
 
 class WidebandEngine(Engine):
@@ -42,7 +56,7 @@ class WidebandEngine(Engine):
         self._allocate(bands.hop_for(frame))
 
     def _checked_distance(self, distance: float | None) -> float | None:
-        return None if distance is None else checks.positive("distance", distance, 1e9)
+        return None if distance is None else checks.number("distance", distance, _NEAREST, 1e9)
 
     def _allocate(self, hop: int) -> None:
         self._hop, size, elements = hop, bands.OVERLAP * hop, len(self.array)
@@ -56,18 +70,24 @@ class WidebandEngine(Engine):
             lines=np.zeros((elements, size)),
             pending=aligned_zeros((size,), np.float32),
             spectrum=aligned_zeros((2, len(hertz)), np.float32),
-            powers=np.zeros(elements),
             live=np.ones(elements),
-            levels=np.zeros((2, len(hertz))),
-            vectors=padded_rows(len(hertz), ROWS, elements),
-            covariance=padded_rows(len(hertz), elements, elements),
-            inverse=padded_rows(len(hertz), elements, elements),
+            gains=np.ones(elements),
+            gain_bands=np.flatnonzero((hertz >= _GAIN_BAND[0]) & (hertz <= _GAIN_BAND[1])),
+            levels=np.zeros((LEVELS, len(hertz))),
+            snapshots=padded_rows(len(hertz), elements),
+            fixed=padded_rows(len(hertz), elements),
+            weights=padded_rows(len(hertz), elements),
+            covariances=matrices(len(hertz), elements, complex),
+            phases=np.zeros(elements, complex),
             scan_bands=voiced,
             scan=aligned_zeros((len(voiced) * elements * 2, bands.padded(_DIRECTIONS + 1)), np.float32),
             near=np.zeros(_DIRECTIONS + 1, bool),
             scores=aligned_zeros((1, bands.padded(_DIRECTIONS + 1)), np.float32),
         )
-        self._s = self._buffers.running[0]
+        self._s, self._covariances = self._buffers.running[0], as_matrices(self._buffers.covariances, elements)
+        self._whitener, self._waits = make_whitener(elements, complex), np.zeros(elements, np.int64)
+        self._limits = limits_of(subspace_of(Constraints(np.ones(elements), [1])), np.dtype(complex))
+        self._run, self._step = Direct(run), Direct(step)
         self._aim()
         self._renew()
 
@@ -87,24 +107,29 @@ class WidebandEngine(Engine):
         scan = np.exp(-np.multiply.outer(turns[b.scan_bands], ahead.T))
         b.scan[:, : len(b.near)] = np.stack([scan.real, scan.imag], axis=2).reshape(len(b.scan), len(b.near))
 
+    def _loading(self, learnt: Samples | float) -> Samples:
+        heard = np.trace(self._covariances, axis1=1, axis2=2).real / len(self.array) / np.maximum(learnt, 1)
+        return np.asarray(np.maximum(self._buffers.levels[HEARD], 0.1 * heard) * (_LOADING * learnt + _FIRST_LOADING))
+
     def _renew(self) -> None:
-        """Renew G for the present loading, and step to the optimum that goes with it."""
-        b, s = self._buffers, self._s
-        a, fixed, matrix = self._steering * b.live, self.fixed_weights, as_matrix(b.covariance)
-        projector = np.diag(b.live) - fixed[:, :, None] * a[:, None, :].conj()
-        loading = b.levels[0] * (_LOADING * s["learnt"] + _FIRST_LOADING)
-        inverse = loaded_inverse(matrix, projector, loading) * (loading > 0)[:, None, None]
-        as_matrix(b.inverse)[:] = inverse
-        b.vectors[:, WEIGHTS, : len(b.live)] = fixed - (inverse @ (matrix @ fixed[..., None]))[..., 0]
+        """Step to the optimum for what is now known. A microphone that is left out is zero in A and in f."""
+        b, elements = self._buffers, len(self.array)
+        b.fixed[:, :elements] = self.fixed_weights
+        loadings = np.repeat(self._loading(b.levels[LEARNT])[:, None], elements, axis=1)
+        self._step.call(b, self._whitener, self._limits, loadings)
 
     def _review(self) -> None:
-        b, s = self._buffers, self._s
-        b.powers[:] += 0.3 * (np.mean(b.lines**2, axis=1) - b.powers)
-        # Left in, a dead element would be given all the gain. Two thresholds keep one on the edge from flickering.
-        live = b.powers >= np.where(b.live, DEAD, 4 * DEAD) * b.powers.mean()
-        keep = min(1.0, _MEMORY / (s["learnt"] or 1)) * (live == b.live).all()
-        b.covariance[...] *= keep
-        b.live[:], s["learnt"] = live, s["learnt"] * keep
+        b, matrix = self._buffers, self._covariances
+        bad = bad_channels(np.roll(b.lines, -int(self._s["samples"]), axis=1).T, b.live == 0)
+        self._waits[:] = np.where(bad, _RECOVERY, np.maximum(self._waits - 1, 0))
+        for m in np.flatnonzero(b.live != (live := self._waits == 0)) if not bad.all() else ():
+            # One that comes back is taken for pure noise, until what is learnt of it outweighs that.
+            others = np.einsum("bii->bi", matrix).real.max(axis=1)
+            matrix[:, m] = matrix[:, :, m] = 0
+            matrix[:, m, m], b.live[m] = others * live[m], live[m]
+        keep = np.minimum(1, _MEMORY / np.maximum(b.levels[LEARNT], 1))
+        b.covariances[...] *= keep[:, None]
+        b.levels[LEARNT] *= keep
         self._renew()
 
     def process(self, x: Any, adapt: bool) -> Samples:
@@ -113,10 +138,12 @@ class WidebandEngine(Engine):
         with self.lock:
             s, period = self._s, self._hop * _RENEW_EVERY
             s["nonfinite"] += bad
+            if not adapt:
+                s["idle"] = STARVED + 1
             while start < len(frames):
                 left = period - (int(s["samples"]) + 1 - self._hop) % period  # the first is just before the first frame
                 stop = min(len(frames), start + left)
-                run(self._buffers, frames[start:stop], output[start:stop], adapt)
+                self._run.call(self._buffers, frames[start:stop], output[start:stop], adapt)
                 if adapt and stop - start == left:
                     self._review()
                 start = stop
@@ -128,7 +155,7 @@ class WidebandEngine(Engine):
             b, before = self._buffers, self._positions @ unit_vector(*self.look)
             moved = np.linalg.norm(self._positions @ unit_vector(*look) - before)
             if moved > _NEAR * np.linalg.norm(self._positions, 2):  # the new talker may be what was learnt as a rival
-                b.covariance[...] = self._s["learnt"] = 0
+                b.covariances[...] = b.levels[LEARNT] = 0
             self.look, self.distance = look, distance
             self._aim()
             self._renew()
@@ -136,16 +163,15 @@ class WidebandEngine(Engine):
     @property
     def weights(self) -> Samples:
         with self.lock:
-            return self._buffers.vectors[:, WEIGHTS, : len(self.array)].copy()
+            return self._buffers.weights[:, : len(self.array)].copy()
 
     @property
     def stats(self) -> BeamStats:
         with self.lock:
-            return BeamStats(
-                int(self._s["samples"]),
-                int(self._s["nonfinite"]),
-                tuple(np.flatnonzero(self._buffers.live == 0).tolist()),
-            )
+            s, dead = self._s, tuple(np.flatnonzero(self._buffers.live == 0).tolist())
+            is_starved = min(s["starved"], s["idle"]) > STARVED and np.median(self._buffers.levels[LEARNT]) < _LITTLE
+            warnings = (_NOTHING_TO_LEARN,) if is_starved else ()
+            return BeamStats(int(s["samples"]), int(s["nonfinite"]), dead, bool(s["idle"] <= STARVED), warnings)
 
     def settings(self) -> dict[str, Any]:
         names = ("array", "samplerate", "speed", "distance")
@@ -153,10 +179,10 @@ class WidebandEngine(Engine):
 
     def state(self) -> State:
         b = self._buffers
-        state = fields(b.running) | {name: getattr(b, name) for name in ("pending", "powers", "live", "levels")}
-        state |= {"covariance": as_matrix(b.covariance), "whitener": as_matrix(b.inverse)}
+        state = fields(b.running) | {name: getattr(b, name) for name in ("pending", "live", "gains", "levels")}
+        state |= {name: getattr(b, name)[:, : len(b.live)] for name in ("fixed", "weights")}
         recent = np.roll(b.lines, -int(self._s["samples"]), axis=1)
-        return state | {"weights": b.vectors[:, WEIGHTS, : len(b.live)], "recent": recent}
+        return state | {"covariances": self._covariances, "waits": self._waits, "recent": recent}
 
     def use_frame(self, size: int) -> None:
         """A saved beam keeps its own frame, since its weights are for those bands."""
@@ -171,16 +197,24 @@ class WidebandEngine(Engine):
     @property
     def fixed_weights(self) -> Samples:
         """Those of delay-and-sum."""
-        a = self._steering * self._buffers.live
+        a = self._live_steering()
         return np.asarray(a / (abs(a) ** 2).sum(axis=1, keepdims=True))
+
+    def _live_steering(self) -> Samples:
+        """With each microphone's own gain. Any difference in level that a talker's place could explain is none."""
+        b = self._buffers
+        logarithms = 0.5 * np.log(b.gains.clip(1 / _MOST_GAIN, _MOST_GAIN)) * (self.distance is None)
+        by_place = np.linalg.norm(self._positions, axis=1) / _USUAL_DISTANCE
+        gains = np.exp(logarithms - logarithms.clip(-by_place, by_place))
+        return np.asarray(self._steering * b.live * gains / gains[b.live > 0].mean())
 
     def adopt(self, weights: Samples) -> None:
         """Take weights that were learnt in another way, with a covariance for which they are the optimum."""
-        b, a, self._s["learnt"] = self._buffers, self._steering * self._buffers.live, _MEMORY
-        loading = b.levels[0] * (_LOADING * _MEMORY + _FIRST_LOADING)
+        b, a = self._buffers, self._live_steering()
+        b.levels[LEARNT], loading = _MEMORY, self._loading(_MEMORY)
         # (A + Λ)w must lie along a. A rival from v = κa - w, which is at less than a right angle to w, does that.
         rival = 4 * (abs(weights) ** 2).sum(axis=1, keepdims=True) * a - weights
         size = loading / (rival.conj() * weights).sum(axis=1).real
-        as_matrix(b.covariance)[:] = size[:, None, None] * rival[:, :, None] * rival[:, None, :].conj()
+        self._covariances[:] = size[:, None, None] * rival[:, :, None] * rival[:, None, :].conj()
         self._renew()
-        b.vectors[:, WEIGHTS, : len(b.live)] = weights
+        b.weights[:, : len(b.live)] = weights

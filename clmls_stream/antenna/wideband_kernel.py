@@ -7,17 +7,26 @@ import numpy as np
 from ..core.bands import OVERLAP, Bank, analyse, feed, synthesise
 from ..core.checks import Samples
 from ..core.kernels.jit import kernel, routine
-from ..core.kernels.lanes import load_row, power, splat, store_row
-from ..core.kernels.rows import inner
+from ..core.kernels.lanes import load_row, power, scaled, splat, store_row
+from ..core.kernels.rows import add_multiple, assign, inner
 from ..core.kernels.step import ALPHA_SCALE, logarithmic_factor
 from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from ..core.kernels.target import FLOATS
 from ..core.state import record
-from .whitened import GRADIENT, SAMPLE, WEIGHTS, whitened_step
+from ..core.whitened.limits import Limits
+from ..core.whitened.whitener import Whitener, least_output
 
-RUNNING = record(whole="samples nonfinite", real="learnt")
+RUNNING = record(whole="samples nonfinite starved idle", real="level")  # frames since all bands learnt, and any
 _LEVEL_RATE = 0.004
 _LOOK_SHARE = 0.65  # a frame whose scan is this high near the look, against its peak, may hold the talker
+STARVED = 256  # frames without one from elsewhere, after which single bands may learn
+_FOREIGN = 0.3  # a band whose fixed beam passes less than this share of the power holds little that is wanted
+_FOREIGN_RATE = 0.03
+# Frames are scaled to the usual level, so that no gain matters. One louder than this counts as only so loud.
+_LOUDEST, _USUAL_RATE = 10.0, 0.01
+_FALLEN = 1e-3  # below this share of the usual level, that falls at once
+_GAIN_RATE = 0.005
+HEARD, OUTPUT, RECENT, PASSED, LEARNT, LEVELS = range(6)
 
 
 class Buffers(NamedTuple):
@@ -26,12 +35,17 @@ class Buffers(NamedTuple):
     lines: Samples  # (elements, frame)
     pending: Samples
     spectrum: Samples  # (2, bands) of the output
-    powers: Samples  # (elements,)
     live: Samples
-    levels: Samples  # (2, bands): the mean power at an element, and of the output
-    vectors: Samples  # (bands, whitened.ROWS, elements)
-    covariance: Samples  # (bands, elements, elements), as is the next
-    inverse: Samples
+    gains: Samples  # (elements,): each one's share of the power in `gain_bands`, where all should hear the same
+    gain_bands: Samples
+    # (LEVELS, bands), over the usual level: the mean power at an element, and of the output; over a shorter time, that
+    # at an element and what the fixed beam passes. The last row counts the frames that the covariance holds.
+    levels: Samples
+    snapshots: Samples  # (bands, elements), as are the next two
+    fixed: Samples  # the weights of delay-and-sum
+    weights: Samples
+    covariances: Samples  # (bands, matrix)
+    phases: Samples  # (elements,)
     scan_bands: Samples
     scan: Samples  # (scan bands × elements × 2, directions): conjugate steering vectors, real and imaginary
     near: Samples  # (directions,): 1 near the look direction
@@ -44,7 +58,7 @@ def _comes_from_elsewhere(b: Buffers) -> bool:
     elements, scores = len(b.lines), b.scores
     scores[:] = 0
     for index in range(len(b.scan_bands)):
-        u, phases = b.vectors[b.scan_bands[index], SAMPLE], b.vectors[b.scan_bands[index], GRADIENT]
+        u, phases = b.snapshots[b.scan_bands[index]], b.phases
         for m in range(elements):
             phases[m] = u[m] * (1 / np.sqrt(power(u[m]) + 1e-300))
         for i in range(0, scores.shape[1], FLOATS):
@@ -64,28 +78,74 @@ def _comes_from_elsewhere(b: Buffers) -> bool:
 
 
 @routine
-def _frame(s: Any, b: Buffers, adapt: bool) -> None:
-    elements = len(b.lines)
+def _follow_gains(b: Buffers, rate: float) -> None:
+    """Even microphones of one batch differ by a few dB, and a beam that took them for equal would cancel the talker."""
+    elements, mean = len(b.lines), 0.0
     for m in range(elements):
-        analyse(b.bank, b.lines[m], s.samples)
-        for band in range(len(b.vectors)):
-            value = complex(np.float64(b.bank.spectrum[0, band]), np.float64(b.bank.spectrum[1, band]))
-            b.vectors[band, SAMPLE, m] = value * b.live[m]
-    learn = adapt and _comes_from_elsewhere(b)
-    s.learnt += learn
-    rate = max(_LEVEL_RATE, len(b.pending) / OVERLAP / s.samples) * adapt
-    for band in range(len(b.vectors)):
-        vectors = b.vectors[band]
-        y = inner(vectors[WEIGHTS], vectors[SAMPLE])
-        b.spectrum[0, band], b.spectrum[1, band], size = y.real, y.imag, power(y)
-        b.levels[0, band] += rate * (inner(vectors[SAMPLE], vectors[SAMPLE]).real / elements - b.levels[0, band])
-        b.levels[1, band] += rate * (size - b.levels[1, band])
-        if learn and size > 0:
-            factor = y.conjugate() * logarithmic_factor(size, b.levels[1, band] / ALPHA_SCALE)
+        b.phases[m] = 0
+        for band in b.gain_bands:
+            b.phases[m] += power(b.snapshots[band, m])
+        mean += b.phases[m].real / b.live.sum()
+    for m in range(elements):
+        if mean and b.live[m]:
+            b.gains[m] += rate * (b.phases[m].real / mean - b.gains[m])
+
+
+@routine
+def _learn(s: Any, b: Buffers) -> None:
+    elements, padded, levels, heard = len(b.lines), b.snapshots.shape[1], b.levels, 0.0
+    for band in range(len(b.snapshots)):
+        heard += inner(b.snapshots[band], b.snapshots[band]).real
+    if not heard:
+        return
+    first_rate = len(b.pending) / OVERLAP / s.samples
+    usual, rate = s.level or heard, max(_LEVEL_RATE, first_rate)
+    weight = 1 / max(usual, heard / _LOUDEST)
+    s.level = (
+        0.5 * usual if heard < _FALLEN * usual else usual * (1 + max(_USUAL_RATE, first_rate) * (weight * heard - 1))
+    )
+    _follow_gains(b, max(_GAIN_RATE, first_rate) * min(1.0, heard / s.level))
+    s.starved, s.idle = 0 if _comes_from_elsewhere(b) else s.starved + 1, s.idle + 1
+    for band in range(len(b.snapshots)):
+        u = b.snapshots[band]
+        size = weight * (np.float64(b.spectrum[0, band]) ** 2 + np.float64(b.spectrum[1, band]) ** 2)
+        own, passed = weight * inner(u, u).real / elements, weight * power(inner(b.fixed[band], u))
+        levels[HEARD, band] += rate * (own - levels[HEARD, band])
+        levels[OUTPUT, band] += rate * (size - levels[OUTPUT, band])
+        levels[RECENT, band] += _FOREIGN_RATE * (own - levels[RECENT, band])
+        levels[PASSED, band] += _FOREIGN_RATE * (passed - levels[PASSED, band])
+        is_foreign = s.starved > STARVED and levels[PASSED, band] < _FOREIGN * levels[RECENT, band]
+        if size and (is_foreign or not s.starved):
+            factor = weight * logarithmic_factor(size, levels[OUTPUT, band] / ALPHA_SCALE)
             for m in range(elements):
-                vectors[GRADIENT, m] = factor * vectors[SAMPLE, m]
-            whitened_step(b.covariance[band], b.inverse[band], vectors, size)
+                add_multiple(b.covariances[band, m * padded : (m + 1) * padded], scaled(u[m].conjugate(), factor), u)
+            levels[LEARNT, band], s.idle = levels[LEARNT, band] + 1, 0
+
+
+@routine
+def _frame(s: Any, b: Buffers, adapt: bool) -> None:
+    for m in range(len(b.lines)):
+        analyse(b.bank, b.lines[m], s.samples)
+        for band in range(len(b.snapshots)):
+            value = complex(np.float64(b.bank.spectrum[0, band]), np.float64(b.bank.spectrum[1, band]))
+            b.snapshots[band, m] = value * b.live[m]
+    for band in range(len(b.snapshots)):
+        y = inner(b.weights[band], b.snapshots[band])
+        b.spectrum[0, band], b.spectrum[1, band] = y.real, y.imag
+    if adapt:
+        _learn(s, b)
     synthesise(b.bank, b.spectrum[0], b.spectrum[1], b.pending)
+
+
+@kernel
+def step(b: Buffers, whitener: Whitener, shared: Limits, loadings: Samples) -> None:
+    """The whitened step in every band. Each has its own f, and its one constraint lies along that."""
+    for band in range(len(b.fixed)):
+        fixed = b.fixed[band]
+        for m in range(len(fixed)):
+            shared.origin[m] = fixed[m]
+        assign(shared.basis[0], 1 / np.sqrt(inner(fixed, fixed).real), fixed)
+        least_output(whitener, shared, b.covariances[band], loadings[band], b.weights[band : band + 1])
 
 
 @kernel

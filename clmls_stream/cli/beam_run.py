@@ -77,7 +77,10 @@ class BeamRun:
             bearings = survey(beam.array, recent, beam.wavelength, None, None).bearings
         except ValueError:  # too few snapshots or elements to tell
             return
-        look, reach = beam.array.steering(beam.wavelength, beam.azimuth, beam.elevation), engine_of(beam).tolerance + 1
+        look, reach = (
+            beam.array.steering(beam.wavelength, beam.azimuth, beam.elevation),
+            (engine_of(beam).tolerance or 0) + 1,
+        )
         for bearing in bearings:
             likeness = (
                 abs(np.vdot(look, beam.array.steering(beam.wavelength, bearing.azimuth, bearing.elevation)))

@@ -30,8 +30,8 @@ def beamform(
     frequency: options.Frequency = None,
     wavelength: options.Wavelength = None,
     tolerance: Annotated[
-        float, Option(metavar="DEG", show_default=False, help="IQ: how far off the signal may be.")
-    ] = 0,
+        float | None, Option(metavar="DEG", help="IQ: how far off the signal may be; a little by default, 0 for exact.")
+    ] = None,
     calibrate: options.Calibrate = None,
     no_look: Annotated[bool, Option("--no-look", help="IQ: null all that is above the noise.")] = False,
     taps: Annotated[int, Option(metavar="N", show_default=False, help="IQ: delays behind each element (1).")] = 1,
@@ -160,7 +160,8 @@ def beamform(
 
         stats = beam.stats
         dead = [given.picks[index] + 1 for index in stats.dead_channels]
-        lines += [f"Dead channel(s), left out of the beam: {', '.join(map(str, dead))}"] * bool(dead)
+        lines += [f"Dead, stuck or noisy channel(s), left out of the beam: {', '.join(map(str, dead))}"] * bool(dead)
         facts |= {"output": output, "azimuth": beam.azimuth, "elevation": beam.elevation}
-        facts |= {"dead_channels": dead, "nonfinite": stats.nonfinite}
+        notes += stats.warnings
+        facts |= {"dead_channels": dead, "adapting": stats.adapting, "nonfinite": stats.nonfinite}
         summarise(facts, lines + bad_samples(stats.nonfinite), notes, as_json, piping=output == "-")

@@ -38,7 +38,7 @@ def locate(
 ) -> None:
     """Find the directions of emitters or talkers."""
     with reporting() as notes, ExitStack() as resources:
-        from ..antenna.directions import ambiguity, survey
+        from ..antenna.directions import left_out, survey
         from ..files.reader import warn
         from ..files.replay import opening
         from ..plots import draw_survey
@@ -59,13 +59,14 @@ def locate(
         found = survey(
             given.array, opening(given.blocks, _LOOKED_AT // len(given.array))[0], given.wavelength, rate, count
         )
-        if doubt := ambiguity(found.bearings):
+        dead = [given.picks[index] + 1 for index in found.left_out]
+        for doubt in [*left_out(dead), *found.doubts]:
             warn(doubt)
         if plot:
             save_picture(draw_survey(found), plot)
         lines = [f"{number}: {in_words(bearing)}" for number, bearing in enumerate(found.bearings, 1)]
         summarise(
-            {"bearings": list(map(asdict, found.bearings))},
+            {"bearings": list(map(asdict, found.bearings)), "dead_channels": dead},
             lines or ["Nothing stands out from the noise"],
             notes,
             as_json,

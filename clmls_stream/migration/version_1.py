@@ -150,7 +150,7 @@ def _beam(engine: Any, old: State) -> None:
     counts = {"samples": old["filter.samples"], "nonfinite": old["filter.nonfinite"], "dead": old["dead"]}
     overlay(engine, counts | {"recent": _latest(old["recent"].T, seen).T})
     if engine.mu == "auto":
-        engine.take_over(old["filter.weights"], min(seen, 2 / old["step.step"][0]))
+        engine.adopt(old["filter.weights"], None, min(seen, 2 / old["step.step"][0]))
     else:
         overlay(engine, nested("step", _filter(part("filter", old))))
 
@@ -160,11 +160,12 @@ def _wideband(engine: Any, old: State) -> None:
     engine.use_frame(size)
     new = {"samples": old["bands.seen"], "nonfinite": old["counts"][1:], "pending": old["bands.pending"]}
     new |= {
-        "powers": old["powers"],
         "live": old["live"],
         "recent": _latest(old["bands.history"][:, :size], int(old["bands.seen"][0])),
     }
-    overlay(engine, new | {"levels": (old["levels"][:, ::-1] / [len(old["live"]), 1]).T})
+    overlay(
+        engine, new | version_2.wideband_levels(engine, old["levels"][:, 1] / len(old["live"]), old["levels"][:, 0], 0)
+    )
     offsets = np.zeros_like(engine.fixed_weights)
     fill({"offsets": offsets}, {"offsets": old["offsets"]})
     engine.adopt(engine.fixed_weights + offsets)

@@ -1,11 +1,16 @@
-"""Open files of saved format version 2. Its canceller took no offsets off, and its time engine took the plain step."""
+"""Open files of saved format version 2.
+
+Its canceller took no offsets off, its time engine took the plain step, and its beams had steps of their own.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from ..antenna.wideband_kernel import HEARD, LEARNT, OUTPUT, PASSED, RECENT
 from ..audio.alignment import AUDIO_RATES
 from ..audio.subband.engine import DEFAULT_TAIL
+from ..core.checks import Samples
 from ..core.processor import engine_of
 from ..core.saving import Snapshot
 from ..core.state import State, check_finite, nested, part, without
@@ -15,12 +20,14 @@ from .arrays import at_end, overlay
 
 def convert(snapshot: Snapshot) -> Snapshot:
     kind, initial, settings, old = snapshot
-    if kind.__name__ != "Canceller":
+    converters = {"Canceller": convert_canceller, "Beamformer": _beam, "WidebandBeamformer": _wideband}
+    if kind.__name__ not in converters:
         return snapshot
     check_finite(old)
-    initial, settings = _with_its_tail(initial), _with_its_tail(settings)
+    if kind.__name__ == "Canceller":
+        initial, settings = _with_its_tail(initial), _with_its_tail(settings)
     engine = engine_of(kind(**settings))
-    convert_canceller(engine, old)
+    converters[kind.__name__](engine, old)
     return Snapshot(kind, initial, settings, engine.state())
 
 
@@ -65,3 +72,27 @@ def _time(fresh: State, old: State, samplerate: float) -> State:
         new["room.step_leads"] = np.array(1)
         new["room.merit"] = np.array(1.0)
     return new
+
+
+def _beam(engine: Any, old: State) -> None:
+    overlay(engine, without("step", old) if engine.mu == "auto" else old)
+    if engine.mu == "auto":
+        memory = float(old["step.memory"][0])
+        engine.adopt(old["step.weights"], old["step.covariance"] / (memory or 1), memory)
+
+
+def _wideband(engine: Any, old: State) -> None:
+    engine.use_frame(len(old["pending"]))
+    new = {name: old[name] for name in ("samples", "nonfinite", "pending", "live", "recent", "weights")}
+    new |= wideband_levels(engine, old["levels"][0], old["levels"][1], old["learnt"])
+    overlay(engine, new | {"covariances": old["covariance"] / (new["level"] or 1)})
+
+
+def wideband_levels(engine: Any, heard: Samples, output: Samples, learnt: Samples | float) -> State:
+    levels, usual = np.array(engine.state()["levels"]), heard.sum() * len(engine.array)
+    levels[[HEARD, RECENT, PASSED]], levels[OUTPUT], levels[LEARNT] = (
+        heard / (usual or 1),
+        output / (usual or 1),
+        learnt,
+    )
+    return {"levels": levels, "level": usual}

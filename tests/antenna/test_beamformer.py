@@ -213,3 +213,43 @@ def test_taps_null_jammers_that_fill_a_wide_band():
 def test_input_without_any_noise_comes_to_an_end_and_no_louder(dtype, options, row):
     beam = cs.Beamformer(cs.Array.line(4, 0.15), 0.3, **{"azimuth": -35} | options, dtype=dtype)
     assert abs(beam.process(np.tile(np.array(row, complex), (3000, 1)))[100:]).max() < 5
+
+
+def test_the_default_keeps_a_strong_signal_on_ordinary_hardware_and_zero_is_exact():
+    def lost(**options):
+        return loss(cs.Beamformer(LINE, 1, **options), jammed(20, (30,), gain_error_db=0.5, phase_error=3), 30000)
+
+    assert lost() < 1
+    assert lost(tolerance=0) > 25
+
+
+def test_with_a_numeric_mu_the_default_tolerance_is_exact():
+    x = jammed(10).read(3000)
+    default, exact = (cs.Beamformer(LINE, 1, mu=0.01, **options).process(x) for options in ({}, {"tolerance": 0}))
+    np.testing.assert_array_equal(default, exact)
+
+
+def test_steering_keeps_a_jammer_that_is_between_its_pulses():
+    beam = cs.Beamformer(LINE, 1)
+    beam.process(cs.Scene(LINE, 1, [cs.Emitter(kind="qpsk"), cs.Emitter(22, power_db=40, stop=2000)]).read(6000))
+    beam.steer(-12)
+    assert LINE.pattern(beam.weights, 1, 22) < -55
+
+
+def test_a_jammer_that_keeps_jumping_does_not_use_up_a_small_array():
+    stays = [cs.Emitter(60 + 23 * k, power_db=40, start=6000 * k, stop=6000 * (k + 1)) for k in range(10)]
+    beam, scene = cs.Beamformer(CIRCLE, 1), cs.Scene(CIRCLE, 1, [cs.Emitter(kind="qpsk"), *stays])
+    assert loss(beam, scene, 59900) < 1.5
+
+
+def test_a_new_jammer_is_nulled_within_200_snapshots():
+    scene = cs.Scene(LINE, 1, [*jammed(0).emitters, cs.Emitter(-18, power_db=30, start=100000)])
+    assert loss(cs.Beamformer(LINE, 1), scene, 100200) < 1
+
+
+def test_a_null_next_to_the_look_direction_is_warned_of():
+    with pytest.warns(UserWarning, match="noise rises by 32 dB"):
+        beam = cs.Beamformer(LINE, 1, 0, nulls=[0.1])
+    beam.steer(20)
+    with pytest.warns(UserWarning, match="so close to the look direction"):
+        beam.steer(0.3)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import io
@@ -59,3 +61,40 @@ def test_real_radio_is_located(name, azimuth):
     x = np.concatenate([frames[f"output_samples_frame_{n}"][0].T[:, ::-1] for n in range(1, 21)])
     found = cs.locate(cs.Array.line(4, 0.07935), x, wavelength=299792458 / 3.55e9)
     assert found[0].azimuth == pytest.approx(azimuth, abs=2)
+
+
+def doubts_of(array, x, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = cs.locate(array, x, wavelength=1, **options)
+    return found, [str(one.message) for one in caught if "cannot tell azimuth" not in str(one.message)]
+
+
+@pytest.mark.parametrize("count", [None, 3])
+@pytest.mark.parametrize("turn", [0, 0.3, 0.5, 0.8])
+@pytest.mark.parametrize(
+    ("array", "azimuths"), [(cs.Array.line(8, 0.5), [-9, 3, 50]), (cs.Array.circle(8, 0.6), [20, 95, -120])]
+)
+def test_an_emitter_is_told_from_its_reflection(array, azimuths, turn, count):
+    direct, reflected, other = array.steering(1, azimuths)
+    vectors = 10 * np.array([direct + 0.7 * np.exp(2j * np.pi * turn) * reflected, other])
+    found, doubts = doubts_of(array, noise(0, (2000, 2), complex) @ vectors + noise(1, (2000, 8), complex), count=count)
+    assert sorted(bearing.azimuth for bearing in found) == pytest.approx(sorted(azimuths), abs=0.5)
+    assert doubts == []
+
+
+@pytest.mark.parametrize("array", [CIRCLE, cs.Array.line(4, 0.5), cs.Array.line(8, 0.5)], ids=len)
+def test_ordinary_errors_of_the_elements_make_no_reflections_and_no_doubts(array):
+    for seed in range(12):
+        scene = cs.Scene(array, 1, [cs.Emitter(20, power_db=25)], seed, gain_error_db=0.5, phase_error=4)
+        found, doubts = doubts_of(array, scene.read(2000))
+        assert ([round(bearing.azimuth / 10) for bearing in found], doubts) == ([2], [])
+
+
+def test_a_poor_fit_is_warned_of():
+    assert "the fit is poor" in doubts_of(CIRCLE, arriving((40, 20), phase_error=50).read(2000))[1][0]
+
+
+@pytest.mark.parametrize("emitters", [5, 7])
+def test_too_many_emitters_are_warned_of(emitters):
+    x = arriving(*((47 * index, 30 - 3 * index) for index in range(emitters))).read(2000)
+    assert any("too many" in doubt or "may be more" in doubt for doubt in doubts_of(CIRCLE, x)[1])

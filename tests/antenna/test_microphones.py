@@ -2,9 +2,10 @@ import copy
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import clmls_stream as cs
-from tests.support import babble, decibels, noise, plane_wave
+from tests.support import babble, decibels, noise, plane_wave, tone
 
 RING = cs.Array.circle(6, 0.05)
 
@@ -53,3 +54,58 @@ def test_two_talkers_are_located():
     x = plane_wave(RING, babble(0, 96000), 40) + plane_wave(RING, babble(1, 96000), -100) + noise(2, (96000, 6)) / 1000
     found = sorted(bearing.azimuth for bearing in cs.locate(RING, x, samplerate=16000))
     assert found == pytest.approx([-100, 40], abs=3)
+
+
+@pytest.mark.parametrize("pitch", [300, 440, 2500])
+def test_a_steady_tone_has_one_bearing(pitch):
+    x = plane_wave(RING, tone(pitch, 32000, 16000, 1), -70) + 0.1 * noise(0, (32000, 6))
+    assert [bearing.azimuth for bearing in cs.locate(RING, x, samplerate=16000)] == pytest.approx([-70], abs=2)
+
+
+def test_a_tone_too_high_for_the_spacing_is_warned_of():
+    x = plane_wave(RING, tone(6000, 32000, 16000, 1), -70) + 0.1 * noise(0, (32000, 6))
+    with pytest.warns(UserWarning, match="over half a wavelength apart"):
+        cs.locate(RING, x, samplerate=16000)
+
+
+def test_bearings_that_are_forced_on_mere_noise_are_warned_of():
+    with pytest.warns(UserWarning, match="the fit is poor"):
+        cs.locate(RING, noise(0, (32000, 6)), samplerate=16000, count=1)
+
+
+def test_microphones_whose_gains_differ_do_not_turn_the_talker_down():
+    gains, beam = 10 ** (np.array([3, -3, 1.5, -1.5, 2, -2]) / 20), cs.WidebandBeamformer(RING, 16000)
+    wanted, other = (gains * plane_wave(RING, babble(seed, 160000), azimuth) for seed, azimuth in ((0, 0), (1, 120)))
+    fixed = [beam.process(x, adapt=False) for x in (wanted, other)]
+    beam.process(wanted + other + noise(2, wanted.shape) / 1000)
+    assert decibels(beam.process(wanted, adapt=False), fixed[0]) == pytest.approx(0, abs=0.5)
+    assert decibels(beam.process(other, adapt=False)[2000:], fixed[1]) < -8
+
+
+def test_a_small_turn_keeps_what_was_learnt():
+    beam, other = cs.WidebandBeamformer(RING, 16000), plane_wave(RING, noise(1, 64000), 120)
+    fixed = beam.process(other, adapt=False)
+    beam.process(other + noise(2, other.shape) / 30)
+    beam.azimuth = 5
+    assert decibels(beam.process(other, adapt=False)[2000:], fixed) < -15
+
+
+def test_under_a_steady_loud_source_it_learns_the_bands_that_are_safe_or_says_that_it_cannot():
+    wanted = plane_wave(RING, signal.lfilter(*signal.butter(6, 0.3), noise(0, 128000)), 0)
+    hiss = plane_wave(RING, signal.lfilter(*signal.butter(6, 0.7, "high"), noise(1, 128000) / 3), 120)
+    beam = cs.WidebandBeamformer(RING, 16000)
+    fixed = beam.process(hiss, adapt=False)
+    beam.process(wanted + hiss + noise(2, wanted.shape) / 1000)
+    assert (beam.stats.adapting, beam.stats.warnings) == (True, ())
+    assert decibels(beam.process(hiss, adapt=False)[2000:], fixed) < -6
+    assert decibels(beam.process(wanted, adapt=False), wanted) == pytest.approx(0, abs=0.2)
+
+    beam.reset()
+    beam.process(plane_wave(RING, noise(0, 128000), 0) + plane_wave(RING, noise(1, 128000) / 3, 120))
+    assert not beam.stats.adapting
+    assert "has learnt nothing" in beam.stats.warnings[0]
+
+
+def test_a_distance_of_next_to_nothing_is_refused():
+    with pytest.raises(ValueError, match="distance must be from"):
+        cs.WidebandBeamformer(RING, 16000, distance=1e-300)

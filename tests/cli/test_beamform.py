@@ -9,7 +9,7 @@ import sigmf
 import soundfile
 
 import clmls_stream as cs
-from tests.support import COMMAND, decibels, noise, recordings
+from tests.support import COMMAND, decibels, noise, plane_wave, recordings
 
 SCENE = """
 frequency = 2.4e9
@@ -149,3 +149,29 @@ def test_a_real_recording_with_dead_channels(cli):
     output, summary = beam(cli, recordings() / "array/line8/xmas_noise_rec.wav", "--array", "line:8:0.12")
     assert summary["dead_channels"] == [1, 2]
     assert 0.005 < output.std() < 0.2
+
+
+def test_the_default_tolerance_keeps_a_signal_on_ordinary_hardware(cli):
+    Path("scene.toml").write_text(
+        'wavelength = 1\nphase_error = 3\ngain_error_db = 0.5\n[array]\nshape = "line"\ncount = 8\n'
+        '[[emitters]]\nazimuth = 0\nkind = "qpsk"\npower_db = 20\n'
+    )
+    default, exact = (cli("beamform", "scene.toml", "--json", *more).json for more in ([], ["--tolerance", 0]))
+    assert default["sinr_db"] > default["optimum_sinr_db"] - 1
+    assert exact["sinr_db"] < default["sinr_db"] - 20
+
+
+def test_the_summary_says_when_a_microphone_beam_could_learn_nothing(cli):
+    soundfile.write("array.wav", plane_wave(cs.Array.circle(6, 0.05), noise(0, 64000) / 10, 0), 16000)
+    result = cli("beamform", "array.wav", "--array", "circle:6:0.05", "-o", "beam.wav")
+    assert "has learnt nothing" in result.out + result.err
+
+
+def test_locate_names_a_bad_channel_and_a_poor_fit(cli):
+    x = cs.Scene(cs.Array.circle(6, 0.4), 1, [cs.Emitter(30, power_db=20)], phase_error=60).read(2000)
+    x[:, 3] = 0
+    np.save("iq.npy", x)
+    summary = cli("locate", "iq.npy", "--array", "circle:6:0.4", "--wavelength", 1, "--json").json
+    assert summary["dead_channels"] == [4]
+    assert "channel(s) 4 are dead" in summary["warnings"][0]
+    assert "the fit is poor" in summary["warnings"][1]

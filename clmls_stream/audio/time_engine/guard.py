@@ -12,6 +12,7 @@ _QUICK, _STEADY, _LASTING = 0.004, 0.06, 1.0  # seconds
 _FASTEST = 32000  # Hz; above it, as many samples as at that rate are evidence enough
 _PUSH = 1.5  # an estimate is trusted in full while two thirds of it are found in the primary
 _CHANCE = 0.4  # the correlation that a talker can have with the estimate over the steady time
+_QUIETER = 4.0  # a primary that has just fallen by more than this holds no such talker
 _CHANNEL = record(
     real="common estimated heard quick_heard quick_estimated found offered gain primary_offset estimate_offset"
 )
@@ -41,7 +42,10 @@ def _guard(channels: Samples, primaries: Samples, estimates: Samples, rates: tup
 
             target = 1.0
             if _PUSH * s.common < s.estimated > 0:  # an estimate with a good record gets the benefit of the doubt
-                present, doubt = _PUSH * s.common / s.estimated, _CHANCE * np.sqrt(s.heard / s.estimated)
+                present, doubt = (
+                    _PUSH * s.common / s.estimated,
+                    _CHANCE * np.sqrt(min(s.heard, _QUIETER * s.quick_heard) / s.estimated),
+                )
                 target = min(1.0, max(0.0, present, min(_PUSH * s.found / (s.offered + 1e-300), present + doubt)))
             s.gain += quick * (target * (s.estimated > 0) - s.gain)
             # An estimate far above all that was heard cannot wait for the steady sums, and outdates them.

@@ -131,6 +131,12 @@ def width(typer: Any, array: Any) -> Any:
 
 
 @_primitive
+def is_complex(typer: Any, array: Any) -> Any:
+    answer = isinstance(array.dtype, types.Complex)
+    return types.boolean(array), lambda context, *_: context.get_constant(types.boolean, answer)
+
+
+@_primitive
 def load(typer: Any, array: Any, index: Any) -> Any:
     lanes = Lanes(array.dtype)
 

@@ -3,9 +3,25 @@
 Row n starts at source[first + n·stride]. Whole vectors are read, so `source` needs a vector to spare at its end.
 """
 
+from typing import Any
+
 from ..checks import Samples
-from .jit import routine
-from .lanes import at, conj_product, load, product, put, reverse, splat, store, total, totals, width
+from .jit import inline, routine
+from .lanes import (
+    at,
+    conj_product,
+    is_complex,
+    load,
+    narrowed,
+    product,
+    put,
+    reverse,
+    splat,
+    store,
+    total,
+    totals,
+    width,
+)
 
 _TILE = 128  # vectors of weights that stay in the first-level cache, with their input
 
@@ -84,3 +100,28 @@ def add_rows(factors: Samples, source: Samples, first: int, stride: int, target:
         for n in range(count):  # two sums by turns, so that neither waits for the last
             a, b = b, a + product(splat(target, at(factors, n)), load(source, first + n * stride + j), zero)
         store(target, j, a + b)
+
+
+@inline
+def _add_parts(sums: Any, values: Any, source: Samples, index: int) -> Any:
+    """Multiply by the two parts of a factor apart, which takes no shuffles."""
+    factor = at(source, index)
+    return sums[0] + values * factor.real, sums[1] + values * factor.imag if is_complex(source) else sums[1]
+
+
+@routine
+def add_products(source: Samples, count: int, stride: int, j: int, sign: float, target: Samples) -> None:
+    """target's rows j to j + 3 += sign · Σ conj(row[j]) · row, over `count` rows, from the diagonal's vector on."""
+    zero, signs = splat(source, 0), splat(source, sign)
+    for i in range(j - j % width(source), stride, width(source)):
+        a = b = c = d = (zero, zero)
+        for row in range(0, count * stride, stride):
+            values = load(source, row + i)
+            a, b = _add_parts(a, values, source, row + j), _add_parts(b, values, source, row + j + 1)
+            c, d = _add_parts(c, values, source, row + j + 2), _add_parts(d, values, source, row + j + 3)
+        cell = j * stride + i
+        for sums, by_imaginary in (a, b, c, d):
+            if is_complex(source):
+                sums = product(splat(source, narrowed(source, -1j)), by_imaginary, sums)
+            store(target, cell, product(signs, sums, load(target, cell)))
+            cell += stride
