@@ -16,12 +16,13 @@ from ..core.state import record
 from ..core.whitened.limits import Limits
 from ..core.whitened.whitener import Whitener, least_output
 
-RUNNING = record(whole="samples nonfinite starved idle", real="level")  # frames since all bands learnt, and any
+RUNNING = record(whole="samples nonfinite starved idle", real="level")  # frames since all bands learnt, and some
 _LEVEL_RATE = 0.004
 _LOOK_SHARE = 0.65  # a frame whose scan is this high near the look, against its peak, may hold the talker
 STARVED = 256  # frames without one from elsewhere, after which single bands may learn
 _FOREIGN = 0.3  # a band whose fixed beam passes less than this share of the power holds little that is wanted
 _FOREIGN_RATE = 0.03
+_FEW_BANDS = 0.03  # of all; if fewer learn, the beam counts as idle
 # Frames are scaled to the usual level, so that no gain matters. One louder than this counts as only so loud.
 _LOUDEST, _USUAL_RATE = 10.0, 0.01
 _FALLEN = 1e-3  # below this share of the usual level, that falls at once
@@ -105,7 +106,7 @@ def _learn(s: Any, b: Buffers) -> None:
         0.5 * usual if heard < _FALLEN * usual else usual * (1 + max(_USUAL_RATE, first_rate) * (weight * heard - 1))
     )
     _follow_gains(b, max(_GAIN_RATE, first_rate) * min(1.0, heard / s.level))
-    s.starved, s.idle = 0 if _comes_from_elsewhere(b) else s.starved + 1, s.idle + 1
+    s.starved, learning = 0 if _comes_from_elsewhere(b) else s.starved + 1, 0
     for band in range(len(b.snapshots)):
         u = b.snapshots[band]
         size = weight * (np.float64(b.spectrum[0, band]) ** 2 + np.float64(b.spectrum[1, band]) ** 2)
@@ -119,7 +120,8 @@ def _learn(s: Any, b: Buffers) -> None:
             factor = weight * logarithmic_factor(size, levels[OUTPUT, band] / ALPHA_SCALE)
             for m in range(elements):
                 add_multiple(b.covariances[band, m * padded : (m + 1) * padded], scaled(u[m].conjugate(), factor), u)
-            levels[LEARNT, band], s.idle = levels[LEARNT, band] + 1, 0
+            levels[LEARNT, band], learning = levels[LEARNT, band] + 1, learning + 1
+    s.idle = 0 if learning > _FEW_BANDS * len(b.snapshots) else s.idle + 1
 
 
 @routine
