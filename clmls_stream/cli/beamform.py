@@ -58,6 +58,7 @@ def beamform(
 ) -> None:
     """Keep one direction of an array, and null the rest."""
     with reporting() as notes, ExitStack() as resources:
+        from ..files.reader import warn
         from ..files.reading import is_pipe
         from ..files.scene_file import LIGHT
         from ..files.writing import Output, open_output
@@ -162,6 +163,7 @@ def beamform(
         dead = [given.picks[index] + 1 for index in stats.dead_channels]
         lines += [f"Dead, stuck or noisy channel(s), left out of the beam: {', '.join(map(str, dead))}"] * bool(dead)
         facts |= {"output": output, "azimuth": beam.azimuth, "elevation": beam.elevation}
-        notes += stats.warnings
+        for message in stats.warnings:
+            warn(message)
         facts |= {"dead_channels": dead, "adapting": stats.adapting, "nonfinite": stats.nonfinite}
         summarise(facts, lines + bad_samples(stats.nonfinite), notes, as_json, piping=output == "-")
