@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import soxr
 from scipy import signal
 
 from tests.support import decibels, noise, room, through
@@ -38,8 +39,10 @@ def _ringing(sound: np.ndarray) -> np.ndarray:
 def calls(voice: Voice, seed: int) -> dict[str, Call]:
     far, near = voice(seed, COUNT, False), voice(seed + 50, COUNT, True)
     reply, replies, echo = far * (TIME > 1), far * (TIME % 5 < 2.5), _echo(seed, far)
+    idling, overdriven = 1.6 * far * (TIME > 2) + 3e-4 * noise(seed, COUNT), np.tanh(10 * far + 2 * far.clip(0)) / 10
     return {
         "first second of echo": Call(reply, _echo(seed, reply), 1.1, 2.1),
+        "first second after a noisy wait": Call(idling, _echo(seed, idling) + 3e-3 * noise(seed + 1, COUNT), 2.1, 3.1),
         "settled": Call(far, echo, 9, 14),
         "second after the volume doubles": Call(far, _echo(seed, far * np.where(TIME > 9, 2, 1)), 9.1, 10.1),
         "second after it falls to a third": Call(far, _echo(seed, far / np.where(TIME > 9, 3, 1)), 9.1, 10.1),
@@ -47,8 +50,10 @@ def calls(voice: Voice, seed: int) -> dict[str, Call]:
         "delay jumps by 40 ms every 3 s": Call(far, _later(echo, TIME // 3 % 2 * 640), 6, 14),
         "each reply 30 ms later than the last": Call(replies, _later(_echo(seed, replies), TIME // 5 * 480), 5, 14),
         "10 ms slips every second": Call(far, _later(echo, TIME // 1 * 160), 5, 14),
+        "clocks 200 ppm apart": Call(far, soxr.resample(echo, RATE, 1.0002 * RATE)[:COUNT], 9, 14),
         "0.9 s of delay": Call(far, _later(echo, np.full(COUNT, 12800)), 9, 14),
         "resonant loudspeaker, from 2 to 5 s": Call(far, _ringing(echo), 2, 5),
+        "distorting loudspeaker": Call(far, _echo(seed, overdriven), 9, 14),
         "talker as loud as the echo": Call(far, echo, 9, 14, 0.7 * near * (TIME > 9)),
         "talker on headphones, first 3 s": Call(far, 0 * echo, 0, 3, near),
         "talker on headphones, later": Call(far, 0 * echo, 3, 14, near),

@@ -14,6 +14,8 @@ from scipy import signal
 
 import clmls_stream as cs
 
+from . import peers
+
 RATE = 16000
 PAIRS = [
     "far_drift",
@@ -50,6 +52,13 @@ def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
     microphone, reference = read(f"{stem}_mic.wav"), read(f"{stem}_ref.wav")
     length = min(len(microphone), len(reference))
     return microphone[:length], reference[:length]
+
+
+def held_out() -> list[tuple[np.ndarray, np.ndarray]]:
+    """Devices that nothing may be tuned on."""
+    names = sorted(f"echo-check/{path.name}" for path in folder().glob("echo-check/*_mic.flac"))
+    pairs = [(read(name), read(name.replace("_mic.", "_ref."))) for name in names]
+    return [(microphone[: len(reference)], reference[: len(microphone)]) for microphone, reference in pairs]
 
 
 def speech(length: int, speaker: str = "") -> np.ndarray:
@@ -112,6 +121,20 @@ def talker_sdr(cancel: Cancel, microphone: np.ndarray, reference: np.ndarray) ->
     talker, microphone = headroom * talker, headroom * microphone
     alone = cancel(talker, np.zeros_like(reference))
     return reduction(alone, cancel(microphone + talker, reference) - alone)
+
+
+def quiet_talker(microphone: np.ndarray, seed: int) -> np.ndarray:
+    """Speech 10 dB under the echo, for the last 3 s."""
+    talker, highpass = voice(seed, 3 * RATE, rival=True), signal.butter(4, 200, "highpass", fs=RATE, output="sos")
+    echo, own = (signal.sosfilt(highpass, x).std() for x in (microphone[-len(talker) :], talker))
+    return np.pad(talker * 10**-0.5 * echo / own, (len(microphone) - len(talker), 0))
+
+
+def quiet_talker_cost(linear: Cancel, other: Cancel, microphone: np.ndarray, reference: np.ndarray, seed: int) -> float:
+    """The points of intelligibility (STOI, out of 100) by which the other output falls short of the linear one."""
+    talker, stoi, late = quiet_talker(microphone, seed), peers.module("pystoi").stoi, slice(-3 * RATE, None)
+    first, second = (stoi(talker[late], one(microphone + talker, reference)[late], RATE) for one in (linear, other))
+    return float(100 * (first - second))
 
 
 def kitchen_scene() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -116,3 +116,13 @@ def aec3(primary: np.ndarray, reference: np.ndarray) -> np.ndarray:
         processor.process_stream(frame)
         frames.append(np.array(frame.data))
     return np.concatenate(frames)[128 : 128 + len(primary)] / 32768
+
+
+def opinion(microphone: np.ndarray, reference: np.ndarray, output: np.ndarray, kind: str) -> tuple[float, float]:
+    """AECMOS for the echo and for the talker, at 16 kHz. `kind` is "st" for the far end alone, or "dt" for both."""
+    part = slice(len(microphone) // 2, None) if kind == "st" else slice(20 * 16000 - 1)
+    sounds = {"lpb": reference, "mic": microphone, "enh": output}
+    result = module("speechmos.aecmos").run(
+        {k: x[part].clip(-1, 1).astype("f4") for k, x in sounds.items()}, 16000, kind
+    )
+    return result["echo_mos"], result["deg_mos"]

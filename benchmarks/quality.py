@@ -69,16 +69,8 @@ def line_echoes() -> Iterator[Row]:
 
 
 def opinions(entries: Entries) -> Iterator[Row]:
-    model = peers.module("speechmos.aecmos").run
-
     def mean_scores(names: list[str], kind: str, cancel: measures.Cancel) -> np.ndarray:
-        scores = []
-        for microphone, reference in map(measures.pair, names):
-            part = slice(len(microphone) // 2, None) if kind == "st" else slice(20 * measures.RATE - 1)
-            sounds = {"lpb": reference, "mic": microphone, "enh": cancel(microphone, reference)}
-            result = model({key: x[part].clip(-1, 1).astype("f4") for key, x in sounds.items()}, measures.RATE, kind)
-            scores.append((result["echo_mos"], result["deg_mos"]))
-        return np.mean(scores, axis=0)
+        return np.mean([peers.opinion(*pair, cancel(*pair), kind) for pair in map(measures.pair, names)], axis=0)
 
     both = [name for name in measures.PAIRS if name.startswith("both")]
     alone, together = ([mean_scores(*case, c) for c in entries.values()] for case in ((far_ends(), "st"), (both, "dt")))

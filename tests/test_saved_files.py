@@ -57,6 +57,10 @@ def test_version_2_files_still_load_and_continue(name):
     if name in ("beamformer", "frost", "wideband"):  # they start from the same weights, and step at other moments
         np.testing.assert_allclose(output[0], expected[0], rtol=0, atol=1e-4)
         assert decibels(output - expected, expected) < -20
+    elif name in ("subband", "suppressed", "channels"):  # the same weights, with other constants from then on
+        np.testing.assert_allclose(output[:16], expected[:16], rtol=0, atol=1e-4)
+        assert decibels(output - expected, expected) < -15
+        assert decibels(output, expected) < 0.3
     else:
         np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
 

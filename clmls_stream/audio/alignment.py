@@ -60,6 +60,11 @@ def add_whitened(cross: Samples, first: Samples, second: Samples, rate: float) -
         )
 
 
+def longest_offset(max_delay: float, samplerate: float) -> int:
+    """The samples by which an engine must be able to delay a reference, with room for drift."""
+    return round(1.1 * max_delay * samplerate)
+
+
 def fast_size(least: int) -> int:
     """The next size with no prime factor above 5. Importing SciPy's would slow every command's start."""
     return next(size for size in itertools.count(least) if pow(30, 64, size) == 0)

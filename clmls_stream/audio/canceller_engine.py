@@ -24,6 +24,7 @@ from .time_engine.taps import checked_tail, count_taps
 
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
 _IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
+_SILENT = 0.5  # seconds of a reference with nothing but zeros, before that is
 _CENTRED_EVERY = 8  # intervals: about a second
 _NOTES = record(whole="same lead moves", real="in_vain")
 
@@ -42,6 +43,10 @@ class CancellerStats:
     clipped: int
     adapting: bool
     warnings: tuple[str, ...]
+
+
+def _listed(chosen: Samples) -> str:
+    return " and ".join(str(index + 1) for index in np.flatnonzero(chosen))
 
 
 class CancellerEngine(Engine):
@@ -105,6 +110,7 @@ class CancellerEngine(Engine):
         held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
         self._held, self._late = Delay(held, channels, kind), Delay(self._filters.latency, channels, kind)
         self._centring = None if self.is_complex else Centring(rate, channels + references)  # IQ's 0 Hz is a frequency
+        self._has_played = np.zeros(references, bool)
         self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
         self.latency, self.warm_up_frames = self._filters.latency + held, interval + self._pause
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
@@ -160,6 +166,8 @@ class CancellerEngine(Engine):
         """After each interval."""
         notes, finder, bands, meter, recent = self._notes[0], self._finder, self._bands, self._meter, self._recent
         played = recent[:, self.channels :]
+        if not self._has_played.all():
+            self._has_played |= played.any(axis=0)
         if meter.reduction_db > (0.1 if self._delay() is not None else 0.5):
             notes["in_vain"] = 0
         elif adapt and np.vdot(played, played).real > 1e-3 * meter.primary_power * len(recent) > 0:
@@ -204,9 +212,18 @@ class CancellerEngine(Engine):
             )
         return messages
 
+    def _silence_warnings(self) -> list[str]:
+        silent = ~(self._has_played | self._recent[:, self.channels :].any(axis=0))
+        if self._centring:  # one that is stuck at an offset is centred to zeros, but is no mistake in the wiring
+            silent &= ~self._centring.has_started[self.channels :]
+        if not silent.any() or self._meter.samples < _SILENT * self.samplerate:
+            return []
+        names = "the reference" if self.references == 1 else f"reference {_listed(silent)} of {self.references}"
+        return [f"{names} has been all zeros, so there is nothing to cancel with. Is it the right channel or device?"]
+
     def _warnings(self) -> tuple[str, ...]:
-        messages = self._wiring_warnings()
-        if self._notes["in_vain"][0] > _IN_VAIN and not messages:
+        messages = self._wiring_warnings() + self._silence_warnings()
+        if self._notes["in_vain"][0] > _IN_VAIN and not self._wiring_warnings():
             advice = "Check that it is the signal that reaches the primary"
             if self._time and not self._time.slides and (delay := self._delay() or 0) >= self._taps:
                 advice = (
@@ -285,6 +302,7 @@ class CancellerEngine(Engine):
             "recent": self._recent,
             "held": self._held.waiting(),
             "late": self._late.waiting(),
+            "has_played": self._has_played,
         }
         state |= nested("meter", self._meter.state()) | nested(
             "centre", self._centring.state() if self._centring else {}

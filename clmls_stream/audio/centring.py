@@ -39,6 +39,11 @@ class Centring:
     def state(self) -> State:
         return fields(self._columns)
 
+    @property
+    def has_started(self) -> Samples:
+        """Whether each column has held anything but zeros."""
+        return np.asarray(self._columns["age"] > 0)
+
     def clear(self) -> None:
         self._columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0
 

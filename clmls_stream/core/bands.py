@@ -14,7 +14,7 @@ import numpy as np
 
 from .checks import Samples
 from .kernels.jit import routine
-from .kernels.lanes import aligned_zeros, at, load_row, put, splat, store, store_row
+from .kernels.lanes import Row, aligned_zeros, at, load_row, put, splat, store, store_row
 from .kernels.target import FLOATS
 
 OVERLAP = 4
@@ -119,7 +119,7 @@ def analyse(bank: Bank, ring: Samples, end: int) -> None:
 
 
 @routine
-def from_spectrum(bank: Bank, real: Samples, imaginary: Samples) -> None:
+def from_spectrum(bank: Bank, real: Row, imaginary: Row) -> None:
     """Fill the bank's frame from this spectrum. The Hartley transform is its own inverse."""
     frame, size = bank.frames[FRAME], bank.frames.shape[1]
     half = size // 2
@@ -138,7 +138,7 @@ def from_spectrum(bank: Bank, real: Samples, imaginary: Samples) -> None:
 
 
 @routine
-def synthesise(bank: Bank, real: Samples, imaginary: Samples, pending: Samples) -> None:
+def synthesise(bank: Bank, real: Row, imaginary: Row, pending: Samples) -> None:
     """Move `pending` on by a hop, and add the frame with this spectrum."""
     from_spectrum(bank, real, imaginary)
     frame, window, size = bank.frames[FRAME], bank.frames[_SYNTHESIS], len(pending)

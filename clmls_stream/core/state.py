@@ -35,6 +35,15 @@ def rows(module: str, name: str, names: str) -> Any:
     return IntEnum(name, names, start=0, module=module)
 
 
+def records(kind: type, count: int, real: str = "f8") -> Samples:
+    """Records with the fields that a class annotates, and its values for any that have one."""
+    names = kind.__annotations__
+    table = np.zeros(count, [(name, "i8" if annotation is int else real) for name, annotation in names.items()])
+    for name in names.keys() & vars(kind).keys():
+        table[name] = getattr(kind, name)
+    return table
+
+
 def fields(records: Samples, names: Iterable[str] | None = None) -> State:
     """Views of the fields of a record array."""
     return {name: records[name] for name in names or records.dtype.names or ()}

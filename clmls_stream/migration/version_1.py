@@ -14,7 +14,8 @@ from . import version_2
 from .arrays import at_end, overlay
 
 _LANES = 16
-# The rows of one group of bands, as today's names for them.
+_FIRST_PATIENCE = 78  # frames
+# The rows of one group of bands, by version 2's names for them.
 _STEP_ROWS = ("real", "imaginary", "shrink", "y_real", "y_imaginary", "spread", "noise")
 _BAND_ROWS = (
     *(f"{which}.step.{row}" for which in ("fast", "slow") for row in _STEP_ROWS),
@@ -69,7 +70,7 @@ def _canceller(engine: Any, old: State) -> None:
 
 
 def _subband(fresh: State, old: State) -> State:
-    size, seen, count = len(old["bands.pending"]), int(old["bands.seen"][0]), fresh["level"].shape[1]
+    size, seen, count = len(old["bands.pending"]), int(old["bands.seen"][0]), fresh["signals.level"].shape[1]
     hop, (references, groups, _) = size // bands.OVERLAP, old["taps"].shape
 
     def by_band(vectors: Samples, *shape: int) -> Samples:
@@ -124,7 +125,7 @@ def _subband(fresh: State, old: State) -> State:
     }
     new |= {"samples": old["bands.seen"], "pending": old["bands.pending"], "powers": abs(new["spectra"]) ** 2}
     new |= {"primaries": history[:1], "references": at_end(fresh["references"].shape, line)}
-    new |= {"presence": aligned.any(), "patience": fresh["patience"] * (not aligned.any())}
+    new |= {"presence": aligned.any(), "patience": np.array(0 if aligned.any() else _FIRST_PATIENCE)}
     if "suppressor.memory" in old:
         leaks, echoes, residuals, means, _ = old["suppressor.memory"]
         new |= {"leak": leaks, "splatter": 0.05 * leaks, "echo": echoes, "residual": residuals, "smoothed": means}

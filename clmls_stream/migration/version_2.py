@@ -10,6 +10,7 @@ import numpy as np
 from ..antenna.wideband_kernel import HEARD, LEARNT, OUTPUT, PASSED, RECENT
 from ..audio.alignment import AUDIO_RATES
 from ..audio.subband.engine import DEFAULT_TAIL
+from ..core.bands import OVERLAP
 from ..core.checks import Samples
 from ..core.processor import engine_of
 from ..core.saving import Snapshot
@@ -48,12 +49,50 @@ def convert_canceller(engine: Any, old: State) -> None:
         new["delay.recent"] = at_end(fresh["delay.recent"].shape, old["delay.recent"])
     if seen and "centre.age" in fresh:
         new["centre.age"] = np.array(1 << 62)  # what was learnt was learnt about a centre of zero
+    new["has_played"] = np.array(seen > 0)
     own = part("engine", old)
     if engine.engine == "subband":
         new["late"] = own["primaries"][:, 1:].T
+        own = _subband(part("engine", fresh), own, engine.samplerate)
     else:
         own = _time(part("engine", fresh), own, engine.samplerate)
     overlay(engine, new | nested("engine", own))
+
+
+# Version 2 kept all of the subband engine's values side by side. These are now in their stages, some under other names.
+_MOVED = {
+    "signals": "out_real out_imaginary tonality level blend estimate residual expected background gain",
+    "tones": "real=tone_real imaginary=tone_imaginary spin_real spin_imaginary",
+    "steps": "activity usual_error",
+    "blend": "gained=blend_top offered=blend_bottom",
+    "fit": "fit size_error steady_fit least_misfit common estimated whole steady_common steady_whole",
+    "trust": "error heard found=trust_top offered=trust_bottom",
+    "playback": "peak=reference_peak level=reference_level",
+    "changes": "lead kept moves fruitless wait",
+    "guard": "presence floor tested=reference_level",
+    "background": "smoothed least=background believed=background earlier=background",
+    "residual": "misfit echo leak splatter",
+    "gate": "opening=gate belief=talking echoing",
+}
+
+
+def _subband(fresh: State, old: State, samplerate: float) -> State:
+    new, hop = {name: value for name, value in old.items() if name in fresh}, old["pending"].shape[-1] // OVERLAP
+    for stage, names in _MOVED.items():
+        for name, _, before in (pair.partition("=") for pair in names.split()):
+            if (before or name) in old:
+                new[f"{stage}.{name}"] = old[before or name]
+    counts = {
+        "untended": "untended",
+        "playback.quiet": "quiet",
+        "changes.settling": "settling",
+        "guard.doubt": "patience",
+    }
+    new |= {name: old[frames] * hop / samplerate for name, frames in counts.items() if frames in old}
+    new |= {"trust.excess": 1 - old["shrink"], "background.frames": old["samples"] // hop}
+    if "search.echo" in old:  # the longest delay is now rounded to samples first, so its frames may number one fewer
+        new["search.echo"] = at_end(fresh["search.echo"].T.shape, old["search.echo"][::-1].T).T[::-1]
+    return new | {"references": at_end(fresh["references"].shape, old["references"])}
 
 
 def _time(fresh: State, old: State, samplerate: float) -> State:

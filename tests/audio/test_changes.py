@@ -11,6 +11,9 @@ from tests.support import babble, decibels, noise, room, through
 RATE = 16000
 FLOORS = {  # dB: linear, suppressed
     "first second of echo": (0, 30),
+    "first second after a noisy wait": (0, 27),
+    "clocks 200 ppm apart": (22, 35),
+    "distorting loudspeaker": (10, 30),
     "settled": (35, 42),
     "second after the volume doubles": (12, 24),
     "second after it falls to a third": (10, 24),
@@ -33,10 +36,46 @@ def test_calls_that_start_stop_and_change(case, suppress):
     assert np.median([changes.score(ours(suppress=suppress), calls[case]) for calls in CALLS]) > FLOORS[case][suppress]
 
 
+@pytest.mark.parametrize("seed", [11, 14, 19, 22])
+def test_neither_silence_nor_the_rooms_noise_spends_the_guard_while_the_echo_is_on_its_way(seed):
+    calls = changes.calls(lambda seed, count, _: babble(seed, count) / 1.4, seed)
+    assert changes.score(ours(suppress=True), calls["first second after a noisy wait"]) > 30
+
+
 def test_what_the_suppressor_removes_is_filled_with_noise_like_the_rooms():
     far, hiss = noise(0, 8 * RATE) / 10 * (np.arange(8 * RATE) > 3 * RATE), noise(1, 8 * RATE) / 1000
     output = ours(suppress=True)(through(far, room(1, 500)) + hiss, far)[-2 * RATE : -RATE]
     assert -12 < decibels(output, hiss) < 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_comfort_noise_is_never_louder_than_the_room(seed):
+    far, hiss = babble(seed, 6 * RATE), noise(1, 6 * RATE) / 3000
+    output = ours(suppress=True)(through(far, room(seed, 900)) + hiss, far)
+    assert max(decibels(piece, hiss) for piece in np.split(output[RATE:-RATE], 16)) < 0
+
+
+def test_comfort_noise_follows_a_rise_in_the_rooms_noise():
+    far, hiss = babble(0, 14 * RATE), noise(1, 14 * RATE) / 10000 * np.repeat([1, 10], 7 * RATE)
+    output = ours(suppress=True)(through(far, room(1, 900)) + hiss, far)
+    assert 15 < decibels(output[-2 * RATE : -RATE], output[5 * RATE : 6 * RATE]) < 23
+
+
+def test_a_quiet_talker_keeps_the_weak_parts_of_words():
+    far, talker = babble(0, 10 * RATE), babble(5, 10 * RATE) * (np.arange(10 * RATE) > 6 * RATE) / 5
+    heard = through(np.tanh(5 * far) / 5, room(1, 900)) + noise(1, len(far)) / 10000
+    late = slice(7 * RATE, -RATE // 2)
+    linear, suppressed = (ours(suppress=on)(heard + talker, far)[late].reshape(-1, 800) for on in (False, True))
+    speaks = talker[late].reshape(-1, 800).std(axis=1) > 0.2 * talker[late].std()
+    assert np.quantile((suppressed.std(axis=1) / linear.std(axis=1))[speaks], 0.1) > 0.3
+
+
+def test_a_reference_of_zeros_is_named_until_it_plays():
+    x, canceller = noise(0, RATE), cs.Canceller(RATE, references=2)
+    canceller.process(through(x, room(1, 50)), np.c_[x, 0 * x])
+    assert canceller.stats.warnings[0].startswith("reference 2 of 2 has been all zeros")
+    canceller.process(x[:10], np.c_[x, x][:10])
+    assert canceller.stats.warnings == ()
 
 
 @pytest.mark.parametrize("options", [{}, {"suppress": True}, {"engine": "time", "tail": 0.06}], ids=str)

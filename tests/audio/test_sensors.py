@@ -24,7 +24,7 @@ def gain(rate, wanted, interference, references, start=0.25):
     canceller = cs.Canceller(rate, references=references.shape[1], channels=wanted.shape[1])
     output = canceller.process(wanted + interference, references).reshape(wanted.shape)
     late = slice(int(start * len(wanted)), None)
-    assert canceller.stats.warnings == ()
+    assert len(canceller.stats.warnings) == (not references.any(axis=0).all())
     return 10 * np.log10(interference[late].var(axis=0) / (output - wanted)[late].var(axis=0))
 
 

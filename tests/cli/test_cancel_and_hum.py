@@ -240,3 +240,8 @@ def test_a_long_stream_is_plotted_in_fixed_memory():
     assert len(time_) <= 1024
     assert time_[-1] == pytest.approx(3600, rel=0.01)
     np.testing.assert_allclose(reduction, 20, atol=1e-6)
+
+
+def test_the_summary_names_a_reference_of_zeros(cli):
+    soundfile.write("silent.wav", np.column_stack([noise(0, 16000) / 10, np.zeros(16000)]), 16000)
+    assert "The reference has been all zeros" in cli("cancel", "silent.wav", "-o", "a.wav").out

@@ -1,149 +1,179 @@
-"""Feed a block through the subband engine, frame by frame, in one compiled call."""
-
-from typing import Any
+"""The stages, in the order in which a frame passes through them."""
 
 import numpy as np
 
-from ...core.bands import OVERLAP, analyse, feed, synthesise
 from ...core.checks import Samples
 from ...core.kernels.jit import inline, kernel, routine
-from ...core.kernels.lanes import at, float_total, load_row, splat, store_row
+from ...core.kernels.lanes import named_rows
+from ...core.kernels.layout import ONE
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
-from ...core.kernels.target import FLOATS
-from ..path_gain import follow_gain
-from .changes import KEEP_EVERY, follow_changes, keep, scout
-from .combine import combine
-from .filters import TEND_EVERY, filter_frame, follow_band_gains, tend
-from .layout import POWER, SLOT, Band, Buffers, Step
-from .suppressor import suppress
-from .timing import absorb_lag, follow_drift, set_turn, slot_of, take_spectrum
-
-_PEAK_DECAY = 0.99
-
-
-@routine
-def _take_primary(spectrum: Samples, v: Samples, steps: Samples) -> float:
-    heard = zero = splat(v, 0)
-    for band in range(0, v.shape[1], FLOATS):
-        re, im = load_row(spectrum, 0, band), load_row(spectrum, 1, band)
-        store_row(v, Band.d_real, band, re)
-        store_row(v, Band.d_imaginary, band, im)
-        heard += re * re + im * im
-        for which in range(2):
-            for row in (Step.y_real, Step.y_imaginary, Step.spread):
-                store_row(steps[which], row, band, zero)
-    return np.float64(float_total(heard))
+from . import blend, trust
+from .align import absorb_lag, follow_drift, least_offset, measure_lateness, retake_references, slot_of, take_references
+from .background import follow_background
+from .blend import blend_filters
+from .changes import bring_back, is_search_due, is_worth_keeping, keep_path, note_search
+from .comfort import fill_in
+from .filters import FAST, SLOW, filter_frame
+from .fit import judge_fit
+from .gate import choose_gains
+from .guard import is_guarding
+from .playback import follow_playback
+from .residual import estimate_residual
+from .search import find_path, scout
+from .split import frames_seen, hop_of, join, pass_samples, split_primary
+from .stage import Filter, Frame, Scale, Signals, fill_row, scale_row
+from .stages import Stages
+from .steps import plan_steps
+from .tones import remove_tones
+from .trust import apply_trust
+from .uncertainty import Gains, tend_uncertainty
 
 
 @inline
-def _power(spectra: Samples, slot: int) -> float:
-    played = splat(spectra, 0)
-    for group in range(len(spectra)):
-        played += load_row(spectra, group, slot * SLOT + POWER)
-    return np.float64(float_total(played))
+def _frame_of(stages: Stages, microphone: int, adapt: bool) -> Frame:
+    heard, sums = stages.heard[microphone], stages.filters.sums[microphone]
+    return Frame(
+        microphone,
+        np.float32(stages.seconds),
+        2 * hop_of(stages.streams) + 1,
+        stages.scale.shape[1],
+        heard,
+        adapt and heard > 0,  # a muted primary says nothing about the path
+        named_rows(Scale, stages.scale),
+        named_rows(Signals, stages.signals[microphone]),
+        named_rows(Filter, sums[FAST]),
+        named_rows(Filter, sums[SLOW]),
+    )
 
 
 @inline
-def _shrink_estimates(steps: Samples, factor: float) -> None:
-    """As `tend` is about to shrink the weights, and to sum the spreads again."""
-    for which in range(2):
-        for row, scale in (
-            (Step.y_real, factor),
-            (Step.y_imaginary, factor),
-            (Step.noise, factor**2),
-            (Step.spread, 0.0),
-        ):
-            for band in range(0, steps.shape[2], FLOATS):
-                store_row(steps[which], row, band, load_row(steps[which], row, band) * scale)
+def _cancel(stages: Stages, frame: Frame) -> None:
+    """Up to the linear estimate."""
+    fit, changes, number = stages.fit.states[frame.microphone], stages.changes.states[0], frames_seen(stages.streams)
+    newest, excess = slot_of(stages.alignment.spectra, number), stages.trust.states[frame.microphone].excess
+    filter_frame(stages.filters, frame, stages.alignment.spectra, newest)
+    if frame.learns:
+        tend_uncertainty(stages.uncertainty, stages.filters, stages.alignment, frame, fit, newest, excess)
+    remove_tones(stages.tones, frame)
+    plan_steps(stages.steps, frame, fit)
+    blend_filters(stages.blend, frame, fit)
+    judge_fit(stages.fit, frame)
+    apply_trust(stages.trust, frame, fit)
+    if is_worth_keeping(stages.changes.tuning[0], changes, frame, fit, number):
+        keep_path(stages.filters.taps[frame.microphone], frame)
+        changes.kept |= frame.microphone == changes.lead
+
+
+@inline
+def _suppress(stages: Stages, frame: Frame) -> None:
+    fit, gate = stages.fit.states[frame.microphone], stages.gate.states[frame.microphone]
+    guarding = is_guarding(stages.guard, frame, fit, stages.playback.states[0])
+    presence = min(1.0, 4 * stages.guard.states[frame.microphone].presence)
+    follow_background(stages.background, frame)
+    echo = estimate_residual(stages.residual, frame, fit, presence, max(gate.opening, gate.belief))
+    choose_gains(stages.gate, frame, fit, echo * presence, guarding)
+    fill_in(stages.comfort, frame, stages.streams.seen[0], guarding)
+
+
+@inline
+def _go_back(stages: Stages, frame: Frame, gain: float) -> None:
+    """To the kept path at this volume, and forget what was judged of the filters that it replaces."""
+    microphone = frame.microphone
+    bring_back(stages.filters.taps[microphone], gain)
+    for reference in range(len(stages.alignment.places)):
+        track = stages.uncertainty.tracks[microphone, reference]
+        track.crossed, track.gain, track.applied = (
+            track.crossed * gain**2,
+            track.gain * gain**2,
+            track.applied * gain**2,
+        )
+        scale_row(named_rows(Gains, stages.uncertainty.gains[microphone, reference]).prior, frame.width, gain**2)
+    blends, trusts = (
+        named_rows(blend.Rows, stages.blend.rows[microphone]),
+        named_rows(trust.Rows, stages.trust.rows[microphone]),
+    )
+    for one in (frame.fast, frame.slow):
+        for row in (one.real, one.imaginary, one.shrink, blends.gained, trusts.found, trusts.offered):
+            fill_row(row, frame, 0.0)
+    stages.trust.states[microphone].error = stages.trust.states[microphone].excess = 0.0
+
+
+@inline
+def _follow_changes(stages: Stages, lead: Frame) -> None:
+    tuning, state, alignment, hop = (
+        stages.changes.tuning[0],
+        stages.changes.states[0],
+        stages.alignment,
+        hop_of(stages.streams),
+    )
+    fit, trusted, gain = (
+        stages.fit.states[state.lead],
+        stages.trust.states[state.lead],
+        stages.uncertainty.tracks[state.lead, 0].gain,
+    )
+    if not is_search_due(tuning, state, lead, fit, trusted, stages.playback.states[0], gain):
+        return
+    present = least_offset(alignment.places) + alignment.clock[0].lag
+    hops, volume = find_path(stages.search, lead, frames_seen(stages.streams), present / hop)
+    note_search(tuning, state, volume > 0, abs(hops * hop - present) > hop / 8)
+    if volume:
+        alignment.clock[0].lag += hops * hop - present
+        absorb_lag(alignment.clock[0], alignment.places, stages.streams.pending.shape[1])
+        retake_references(alignment, stages.streams)
+        for microphone in range(len(stages.heard)):
+            _go_back(stages, _frame_of(stages, microphone, True), volume)
+        for age in range(len(stages.search.predicted)):
+            scale_row(stages.search.predicted[age], stages.search.predicted.shape[1], volume)
 
 
 @routine
-def _cancel(t: Any, b: Buffers, index: int, frame: int, adapt: bool) -> Any:
-    """One frame of one microphone, up to the linear estimate. Returns (its power, the drift's turn, its weight)."""
-    s, m, v, steps = b.running[0], b.microphones[index], b.bands[index], b.steps[index]
-    analyse(b.bank, b.lines[index], s.samples)
-    heard, slot = _take_primary(b.bank.spectrum, v, steps), slot_of(b.spectra, frame)
-    learn = adapt and heard > 0  # a muted primary says nothing about the path
-    m.untended += learn
-    for r in range(len(b.places)):
-        track, gains, taps = b.tracks[index, r], b.gains[index, r], b.taps[index, r]
-        if learn:
-            share = 1.0 if b.places[r].aligned else np.float64(t.unaligned)
-            rate = follow_gain(track, heard, _power(b.spectra[r], slot), 1.0, share)
-            follow_band_gains(gains, v, b.spectra[r], slot, rate)
-        filter_frame(steps, taps, b.spectra[r], b.lengths, slot, frame % 2 == 1)
-    due = m.untended >= TEND_EVERY * (2 if m.fit > t.worth_keeping < m.steady_fit else 1) or m.shrink < 1
-    for r in range(len(b.places)):
-        track = b.tracks[index, r]
-        due = due or not 0.5 * track.applied <= track.gain <= 2 * track.applied
-    if due and learn:
-        _shrink_estimates(steps, m.shrink)
-        for r in range(len(b.places)):
-            track, gains, taps = b.tracks[index, r], b.gains[index, r], b.taps[index, r]
-            tend(t, m, track, v, steps, gains, taps, b.priors[r], b.lengths, b.spectra[r], slot)
-        m.untended = 0
-    turn, evidence = combine(t, m, v, steps, b.common, b.pending.shape[1] // 2 + 1, heard, adapt)
-    fits = m.steady_fit > t.worth_keeping and 1 - m.fit < 2 * (1 - m.steady_fit)
-    if learn and fits and frame % KEEP_EVERY == 0 and not s.settling:
-        for r in range(len(b.places)):
-            keep(v, b.taps[index, r])
-        s.kept |= index == s.lead
-    return heard, turn, evidence
+def _run_frame(stages: Stages, adapt: bool) -> None:
+    streams, alignment, clock, turn, evidence = stages.streams, stages.alignment, stages.alignment.clock[0], 0.0, 0.0
+    take_references(alignment, streams, ONE)
+    for microphone in range(len(stages.heard)):
+        signals = named_rows(Signals, stages.signals[microphone])
+        stages.heard[microphone] = split_primary(
+            streams, microphone, signals.real, signals.imaginary, stages.scale.shape[1]
+        )
+        frame = _frame_of(stages, microphone, adapt)
+        _cancel(stages, frame)
+        turned, weight = measure_lateness(alignment.tuning[0], frame)
+        turn, evidence = turn + turned, evidence + weight
 
+    lead = _frame_of(stages, stages.changes.states[0].lead, adapt)
+    played = scout(stages.search, streams, alignment, stages.filters.taps[lead.microphone], lead)
+    follow_playback(stages.playback.tuning[0], stages.playback.states[0], played, stages.seconds)
+    for microphone in range(len(stages.heard)):
+        frame = _frame_of(stages, microphone, adapt)
+        if stages.suppress:
+            _suppress(stages, frame)
+        join(streams, microphone, frame.signals.out_real, frame.signals.out_imaginary)
 
-@routine
-def _frame(b: Buffers, longest: int, adapt: bool, suppressing: bool) -> None:
-    t, s, size, microphones = b.tuning[0], b.running[0], b.pending.shape[1], len(b.pending)
-    frame, bands = s.samples // (size // OVERLAP), size // 2 + 1
-    set_turn(b.common, s.lag, size)
-    for r in range(len(b.places)):
-        analyse(b.bank, b.lines[microphones + r], s.samples - b.places[r].offset)
-        take_spectrum(b.bank.spectrum, b.common, b.spectra[r], slot_of(b.spectra, frame))
-
-    turn = evidence = 0.0
-    for index in range(microphones):
-        b.microphones[index].power, turned, certainty = _cancel(t, b, index, frame, adapt)
-        turn, evidence = turn + turned, evidence + certainty
-    played = scout(b, frame)
-    s.reference_peak = max(played, _PEAK_DECAY * s.reference_peak)
-    s.reference_level = max(s.reference_level, played) * (1 if s.quiet else 0.9999)
-    s.quiet = 0 if played > 1e-3 * s.reference_level else s.quiet + 1
-
-    for index in range(microphones):
-        m, v = b.microphones[index], b.bands[index]
-        if suppressing:
-            suppress(t, s, m, v, b.steps[index], b.common, b.noise, bands, m.power, adapt)
-        synthesise(b.bank, v[Band.out_real.value], v[Band.out_imaginary.value], b.pending[index])
-    if adapt and b.microphones[s.lead].power:
-        follow_drift(t, s, turn, evidence, bands)
-        follow_changes(t, b, frame, longest)
-    s.lag += s.drift
-    if abs(s.lag) > 1:
-        absorb_lag(s, b.places, longest, size)
+    if lead.learns:
+        follow_drift(alignment.tuning[0], clock, turn, evidence, stages.seconds, hop_of(streams))
+        _follow_changes(stages, lead)
+    clock.lag += clock.drift
+    if abs(clock.lag) > 1:
+        absorb_lag(clock, alignment.places, streams.pending.shape[1])
 
 
 @kernel
-def run(
-    b: Buffers, frames: Samples, primary: Samples, removed: Samples, longest: int, adapt: bool, suppressing: bool
-) -> None:
+def run(stages: Stages, frames: Samples, primary: Samples, removed: Samples, adapt: bool) -> None:
     """(n, microphones + references) → the microphones a frame late, and what is to be taken from them."""
-    mode = flush_subnormals()
-    s, size, ring = b.running[0], b.pending.shape[1], b.lines.shape[1]
-    hop, start = size // OVERLAP, 0
+    mode, streams, hop, start = flush_subnormals(), stages.streams, hop_of(stages.streams), 0
     while start < len(frames):
-        filled, late = s.samples % hop, (s.samples + 1 - size) % ring
-        stop = min(len(frames), start + hop - filled)
-        for channel in range(len(b.lines)):
-            feed(b.lines[channel], s.samples, frames[start:stop], channel)
-        s.samples += stop - start
-        for index in range(len(b.pending)):
-            line, pending = b.lines[index], b.pending[index]
-            for n in range(stop - start):
-                primary[start + n, index] = at(line, late + n if late + n < ring else late + n - ring)
-                removed[start + n, index] = at(pending, filled + n + 1)
-        if s.samples % hop == 0:
-            _frame(b, longest, adapt, suppressing)
-            for index in range(len(b.pending)):
-                removed[stop - 1, index] = b.pending[index, 0]
+        stop = min(len(frames), start + hop - streams.seen[0] % hop)
+        pass_samples(streams, frames[start:stop], primary[start:stop], removed[start:stop])
+        if streams.seen[0] % hop == 0:
+            _run_frame(stages, adapt)
+            for microphone in range(len(streams.pending)):
+                removed[stop - 1, microphone] = streams.pending[microphone, 0]
         start = stop
+    restore_mode(mode)
+
+
+@kernel
+def retake_spectra(stages: Stages) -> None:
+    mode = flush_subnormals()
+    retake_references(stages.alignment, stages.streams)
     restore_mode(mode)

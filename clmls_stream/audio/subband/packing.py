@@ -6,25 +6,37 @@ from ...core.bands import OVERLAP, in_order
 from ...core.checks import Samples
 from ...core.kernels.target import FLOATS
 from ...core.state import State, fields, fill, nested
-from .layout import SEARCH_BANDS, SEARCH_FRAMES, Band, Buffers, Gain, Step
+from .search import SEARCH_BANDS, SEARCH_FRAMES
+from .stage import Filter, Signals, Stage
+from .stages import ROWS, Stages
+from .uncertainty import Gains
 
 _FILTERS = ("fast", "slow", "kept")
 
 
-def _plain(b: Buffers) -> State:
-    """Views of what needs no rearranging."""
-    count = b.pending.shape[1] // 2 + 1
-    state = fields(b.running) | fields(b.microphones) | fields(b.places) | nested("level", fields(b.tracks))
-    state |= {"pending": b.pending, "priors": b.priors} | {row.name: b.bands[:, row, :count] for row in Band}
-    state |= {f"gain.{row.name}": b.gains[:, :, row, :count] for row in Gain}
+def _plain(stages: Stages) -> State:
+    """Views of what needs no rearranging, each under its stage's name."""
+    count, clock, doubts = stages.streams.pending.shape[1] // 2 + 1, stages.alignment.clock, stages.uncertainty
+
+    def named(table: Samples, rows: type) -> State:
+        return {name: table[..., index, :count] for index, name in enumerate(rows.__annotations__)}
+
+    state = {"samples": stages.streams.seen, "pending": stages.streams.pending, "priors": doubts.priors}
+    state |= fields(clock, ("lag", "drift", "evidence")) | fields(stages.alignment.places) | fields(doubts.states)
+    state |= nested("level", fields(doubts.tracks)) | nested("gain", named(doubts.gains, Gains))
+    state |= nested("signals", named(stages.signals, Signals))
     for which, name in enumerate(_FILTERS[:2]):
-        state |= {f"{name}.step.{row.name}": b.steps[:, which, row, :count] for row in Step}
+        state |= nested(f"{name}.step", named(stages.filters.sums[:, which], Filter))
+    for name in Stages.__annotations__:
+        if isinstance(stage := getattr(stages, name), Stage):
+            state |= nested(name, fields(stage.states) | (named(stage.rows, ROWS[name]) if name in ROWS else {}))
     return state
 
 
-def _places(b: Buffers) -> dict[str, tuple[Samples, Samples, int]]:
+def _places(stages: Stages) -> dict[str, tuple[Samples, Samples, int]]:
     """name: (a buffer, the flat index of each value in it, how much further on its imaginary part is, or 0)"""
-    seen, size, microphones = int(b.running["samples"][0]), b.pending.shape[1], len(b.pending)
+    streams, spectra, search, taps = stages.streams, stages.alignment.spectra, stages.search, stages.filters.taps
+    seen, (microphones, size) = int(streams.seen[0]), streams.pending.shape
     frame, count = seen // (size // OVERLAP), size // 2 + 1
 
     def indices(buffer: Samples) -> Samples:
@@ -40,38 +52,38 @@ def _places(b: Buffers) -> dict[str, tuple[Samples, Samples, int]]:
     def rows(buffer: Samples, length: int) -> Samples:
         return indices(buffer)[(frame - np.arange(length)) % length, : min(count, SEARCH_BANDS)]
 
-    ring, lines = b.lines.shape[1], indices(b.lines)
+    ring, lines = streams.lines.shape[1], indices(streams.lines)
     places = {
-        "primaries": (b.lines, lines[:microphones, in_order(ring, seen, size)], 0),
-        "references": (b.lines, lines[microphones:, in_order(ring, seen, ring)], 0),
-        "spectra": (b.spectra, newest_first(by_band(b.spectra, 0)), FLOATS),
-        "powers": (b.spectra, newest_first(by_band(b.spectra, 2)), 0),
-        "search.spectra": (b.scouts, newest_first(by_band(b.scouts, 0)), FLOATS),
-        "search.echo": (b.predicted, rows(b.predicted, len(b.predicted)), SEARCH_BANDS),
-        "search.primary": (b.recent, rows(b.recent, SEARCH_FRAMES), SEARCH_BANDS),
-        "search.residual": (b.recent, rows(b.recent, SEARCH_FRAMES) + 2 * SEARCH_BANDS, 0),
+        "primaries": (streams.lines, lines[:microphones, in_order(ring, seen, size)], 0),
+        "references": (streams.lines, lines[microphones:, in_order(ring, seen, ring)], 0),
+        "spectra": (spectra, newest_first(by_band(spectra, 0)), FLOATS),
+        "powers": (spectra, newest_first(by_band(spectra, 2)), 0),
+        "search.spectra": (search.scouts, newest_first(by_band(search.scouts, 0)), FLOATS),
+        "search.echo": (search.predicted, rows(search.predicted, len(search.predicted)), SEARCH_BANDS),
+        "search.primary": (search.recent, rows(search.recent, SEARCH_FRAMES), SEARCH_BANDS),
+        "search.residual": (search.recent, rows(search.recent, SEARCH_FRAMES) + 2 * SEARCH_BANDS, 0),
     }
-    weights, uncertainties = by_band(b.taps, 0), by_band(b.taps, 2)
+    weights, uncertainties = by_band(taps, 0), by_band(taps, 2)
     for which, name in enumerate(_FILTERS):
-        places[f"{name}.weights"] = b.taps, weights[:, :, which], FLOATS
-        places[f"{name}.uncertainty"] = b.taps, uncertainties[:, :, which], 0
+        places[f"{name}.weights"] = taps, weights[:, :, which], FLOATS
+        places[f"{name}.uncertainty"] = taps, uncertainties[:, :, which], 0
     return places
 
 
-def unpack(b: Buffers) -> State:
-    state = _plain(b)
-    for name, (buffer, index, further) in _places(b).items():
+def unpack(stages: Stages) -> State:
+    state = _plain(stages)
+    for name, (buffer, index, further) in _places(stages).items():
         flat = buffer.reshape(-1)
         state[name] = flat[index] + np.complex64(1j) * flat[index + further] if further else flat[index]
     return state
 
 
-def pack(state: State, b: Buffers) -> None:
-    checked = unpack(b)
+def pack(state: State, stages: Stages) -> None:
+    checked = unpack(stages)
     fill(checked, state)  # the plain part is now in place, and with it the count that the rings turn by
-    if not 0 <= b.running["lead"][0] < len(b.pending) or b.running["samples"][0] < 0:
+    if not 0 <= stages.changes.states["lead"][0] < len(stages.heard) or stages.streams.seen[0] < 0:
         raise ValueError("its counts are out of range")
-    for name, (buffer, index, further) in _places(b).items():
+    for name, (buffer, index, further) in _places(stages).items():
         flat = buffer.reshape(-1)
         flat[index + further] = checked[name].imag
         flat[index] = checked[name].real

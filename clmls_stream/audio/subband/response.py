@@ -8,11 +8,13 @@ from ...core import bands
 from ...core.bands import FRAME, OVERLAP, from_spectrum
 from ...core.checks import Samples
 from ...core.kernels.jit import kernel, routine
-from ...core.kernels.lanes import at, load, load_row, put, store_row
+from ...core.kernels.lanes import at, load, load_row, named_rows, put, store_row
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from ...core.kernels.target import FLOATS
-from .layout import FAST, IMAGINARY, REAL, SLOW, TAP, Band, Buffers, Common
-from .timing import set_turn
+from .align import IMAGINARY, REAL, set_turn
+from .filters import FAST, SLOW, TAP
+from .stage import Signals
+from .stages import Stages
 
 
 class Scratch(NamedTuple):
@@ -30,26 +32,27 @@ def make_scratch(size: int, taps: int, width: int) -> Scratch:
 
 
 @routine
-def _find_path(b: Buffers, microphone: int, reference: int, scratch: Scratch) -> None:
+def _find_path(stages: Stages, microphone: int, reference: int, scratch: Scratch) -> None:
     window, spectrum, path = scratch
-    taps, v, size = b.taps[microphone, reference], b.bands[microphone], len(window) // 2
+    taps, size, turn = stages.filters.taps[microphone, reference], len(window) // 2, stages.alignment.turn
+    blends, bank = named_rows(Signals, stages.signals[microphone]).blend, stages.streams.bank
     for n in range(len(path)):
         put(path, n, 0)
     for tap in range(taps.shape[2] // TAP):
         for group in range(taps.shape[1]):
             band, fast, slow = group * FLOATS, taps[FAST, group], taps[SLOW, group]
             blend, re, im = (
-                load_row(v, Band.blend, band),
+                load(blends, band),
                 load(slow, tap * TAP + REAL),
                 load(slow, tap * TAP + IMAGINARY),
             )
             re += blend * (load(fast, tap * TAP + REAL) - re)
             im += blend * (load(fast, tap * TAP + IMAGINARY) - im)
-            cosine, sine = load_row(b.common, Common.turn_real, band), load_row(b.common, Common.turn_imaginary, band)
+            cosine, sine = load_row(turn, 0, band), load_row(turn, 1, band)
             store_row(spectrum, 0, band, re * cosine - im * sine)
             store_row(spectrum, 1, band, re * sine + im * cosine)
-        from_spectrum(b.bank, spectrum[0], spectrum[1])
-        frame, start = b.bank.frames[FRAME], tap * size // OVERLAP
+        from_spectrum(bank, spectrum[0], spectrum[1])
+        frame, start = bank.frames[FRAME], tap * size // OVERLAP
         for n in range(size):
             put(path, start + n, at(path, start + n) + at(frame, n) * at(window, n))
         for n in range(size):
@@ -57,14 +60,14 @@ def _find_path(b: Buffers, microphone: int, reference: int, scratch: Scratch) ->
 
 
 @kernel
-def write_responses(b: Buffers, scratch: Scratch, starts: Samples, length: int, paths: Samples) -> None:
+def write_responses(stages: Stages, scratch: Scratch, starts: Samples, length: int, paths: Samples) -> None:
     mode, size = flush_subnormals(), len(scratch.window) // 2
-    set_turn(b.common, b.running[0].lag, size)
+    set_turn(stages.alignment.turn, stages.alignment.clock[0].lag, size)
     for microphone in range(len(paths)):
         row = paths[microphone]
         for r in range(len(starts)):
-            _find_path(b, microphone, r, scratch)
-            early = starts[r] - b.places[r].offset + size
+            _find_path(stages, microphone, r, scratch)
+            early = starts[r] - stages.alignment.places[r].offset + size
             for n in range(length):
                 put(row, n * len(starts) + r, at(scratch.path, early + n) if 0 <= early + n < len(scratch.path) else 0)
     restore_mode(mode)

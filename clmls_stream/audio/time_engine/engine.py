@@ -9,7 +9,7 @@ from ...core.constraints import Constraints, subspace_of
 from ...core.sparsity import Sparsity
 from ...core.state import State, fill, nested, part, without
 from ...core.whitened.step import WhitenedStep, is_short
-from ..alignment import AUDIO_RATES
+from ..alignment import AUDIO_RATES, longest_offset
 from ..subband.engine import SubbandEngine
 from .guard import Guard
 from .lines import PIECE, Lines
@@ -47,7 +47,7 @@ class TimeEngine:
         self.slides = is_audio and (constraints is None or hold_at_any_delay(constraints, references))
         # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
         self._is_reluctant = constraints is not None
-        self._longest_offset = int(1.1 * max_delay * samplerate) * self.slides
+        self._longest_offset = longest_offset(max_delay, samplerate) * self.slides
         self._lead = min(taps // 8, round(_LEAD * samplerate))
         if protect:
             nulls = protection(taps, references, protect, samplerate, iq)

@@ -70,6 +70,11 @@ def inline(function: Function) -> Function:
     )
 
 
+def expanded(function: Function) -> Function:
+    """Paste a function into its caller before typing, for results that a call cannot return, such as records."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def shared(function: Function) -> Function:
     """Like `inline`, but it stays a plain function to Python, so that both can use one definition."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -9,7 +9,7 @@ complex numbers. Nothing here checks an index.
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol, SupportsFloat
 
 import numpy as np
 from llvmlite import ir
@@ -24,6 +24,23 @@ from .target import BYTES
 _CACHE_LINE = 64
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
+
+
+class Row(Protocol):
+    """The start of a row of numbers in a kernel. It can be loaded from and stored to, and does not know its length."""
+
+
+class Vector(Protocol):
+    """What `load` gives, as a type checker sees it."""
+
+    def __add__(self, other: "Vector | SupportsFloat") -> "Vector": ...
+    def __sub__(self, other: "Vector | SupportsFloat") -> "Vector": ...
+    def __mul__(self, other: "Vector | SupportsFloat") -> "Vector": ...
+    def __truediv__(self, other: "Vector | SupportsFloat") -> "Vector": ...
+    def __radd__(self, other: SupportsFloat) -> "Vector": ...
+    def __rsub__(self, other: SupportsFloat) -> "Vector": ...
+    def __rmul__(self, other: SupportsFloat) -> "Vector": ...
+    def __rtruediv__(self, other: SupportsFloat) -> "Vector": ...
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -93,7 +110,8 @@ def _scalar(context: Any, builder: Any, parts: list[Any], dtype: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = None) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    is_row = isinstance(signature.args[0], types.CPointer)
+    data = args[0] if is_row else context.make_array(signature.args[0])(context, builder, args[0]).data
     pointer = builder.gep(data, [args[1]], inbounds=True)
     return pointer if target is None else builder.bitcast(pointer, target.as_pointer())
 
@@ -158,6 +176,22 @@ def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     table = context.make_array(signature.args[0])(context, builder, args[0])
     index = builder.add(builder.mul(args[1], builder.extract_value(table.shape, 1)), args[2])
     return _address(context, builder, signature, (args[0], index), Lanes(signature.args[0].dtype).vector)
+
+
+@_primitive
+def named_rows(typer: Any, kind: Any, table: Any) -> Any:
+    """The rows of a contiguous table, as the fields of a named tuple. Each is a `Row`."""
+    rows = types.NamedUniTuple(
+        types.CPointer(table.dtype), len(kind.instance_class.__annotations__), kind.instance_class
+    )
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(table)(context, builder, args[1])
+        length = builder.extract_value(array.shape, 1)
+        starts = [builder.gep(array.data, [builder.mul(length, length.type(row))]) for row in range(rows.count)]
+        return context.make_tuple(builder, rows, starts)
+
+    return rows(kind, table), build
 
 
 @_primitive

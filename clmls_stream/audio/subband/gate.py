@@ -1,0 +1,88 @@
+"""Choose each band's gain: turn it down by the echo that is expected in it, and shut all while echo is all there is.
+
+A talker who has kept the gate open for a while is believed. From then on no band is turned far down, because the
+quiet parts of words carry much of their meaning.
+"""
+
+import numpy as np
+
+from ...core.kernels.jit import inline, routine
+from ...core.kernels.lanes import float_total, if_negative, larger, load, smaller, splat, store
+from ...core.kernels.target import FLOATS
+from .fit import Fit
+from .residual import NOISE_PEAKS
+from .stage import TINY, Frame, Nothing, Stage, within_unit
+from .tones import TONAL
+
+
+class Tuning:
+    margin: float = 4.0  # times the expected echo, that is still taken for echo
+    whitening: float = 0.05  # a band counts for at most the inverse of this many mean bands
+    wariness: float = 0.0025  # of the mean band's echo: a burst of distortion, which opens no gate until somebody talks
+    levelling: float = 4.0  # times the background, that is held down between words so that it does not pump
+    echo_memory: float = 3.0  # s after an echo for which that lasts
+    open_below: float = 0.4  # the share of the residual that echo explains
+    shut_above: float = 0.47
+    speed: float = 0.018  # s in which the gate moves
+    belief_rise: float = 0.07  # s
+    belief_fall: float = 0.4
+    believed: float = 0.55  # from this belief on, the least gain rises,
+    talker_gain: float = 0.5  # to this amplitude
+    least_gain: float = 0.002
+
+
+class Gate:
+    opening: float  # each from 0 to 1
+    belief: float  # in a talker
+    echoing: float
+
+
+@inline
+def _share_of_echo(tuning: Tuning, frame: Frame, doubtful: float, steady_share: float) -> float:
+    """Of the residual, without its steady part. `doubtful` power, and that share of the background, count as echo."""
+    signals, audible = frame.signals, frame.scale.audible
+    residuals = explained = heard = splat(audible, 0)
+    for band in range(0, frame.width, FLOATS):
+        residuals += load(signals.residual, band) * load(audible, band)
+    mean = float_total(residuals) / np.float32(frame.bands) + np.float32(TINY)
+    for band in range(0, frame.width, FLOATS):
+        residual, expected = load(signals.residual, band), load(signals.expected, band)
+        background, weight = load(signals.background, band), load(audible, band) / (residual * tuning.whitening + mean)
+        steady = if_negative(TONAL - load(signals.tonality, band), residual, NOISE_PEAKS * background)
+        echo = smaller(tuning.margin * expected + doubtful + steady_share * background, residual)
+        explained += weight * echo
+        heard += weight * larger(echo, residual - steady * smaller(expected / (background + TINY), 1))
+    return float(float_total(explained) / (float_total(heard) + TINY))
+
+
+@inline
+def _is_more_than_noise(frame: Frame) -> bool:
+    """Each band counts against its own background, so that a rumble hides no talker, and none can decide alone."""
+    ratios = splat(frame.signals.residual, 0)
+    for band in range(0, frame.width, FLOATS):
+        residual = load(frame.signals.residual, band)
+        ratios += residual / (load(frame.signals.background, band) + residual * (1 / frame.bands) + TINY)
+    return bool(2 * float_total(ratios) > NOISE_PEAKS * frame.bands)
+
+
+@routine
+def choose_gains(stage: Stage[Tuning, Gate, Nothing], frame: Frame, fit: Fit, echo: float, guarding: bool) -> None:
+    """`echo` is the power of the mean band's."""
+    tuning, state, signals = stage.tuning[0], stage.states[frame.microphone], frame.signals
+    state.echoing = 1.0 if fit.steady_fit > 0.5 else state.echoing * (1 - frame.seconds / tuning.echo_memory)
+    levelling, alone = tuning.levelling * state.echoing, 1 - state.belief
+    share = _share_of_echo(tuning, frame, tuning.wariness * echo * alone, levelling * alone)
+    target = min(1.0, max(0.0, (tuning.shut_above - share) / (tuning.shut_above - tuning.open_below)))
+    state.opening = 0.0 if guarding else state.opening + frame.seconds / tuning.speed * (target - state.opening)
+    talking = state.opening if _is_more_than_noise(frame) else 0.0
+    memory = tuning.belief_rise if talking > state.belief else tuning.belief_fall
+    state.belief = 0.0 if guarding else state.belief + frame.seconds / memory * (talking - state.belief)
+    least = max(
+        tuning.least_gain, tuning.talker_gain * min(1.0, 2 * (state.belief - tuning.believed) / (1 - tuning.believed))
+    )
+
+    for band in range(0, frame.width, FLOATS):
+        unwanted = load(signals.expected, band) + levelling * load(signals.background, band)
+        gain = within_unit(1 - unwanted / (load(signals.residual, band) + TINY)) * state.opening
+        gain = larger(larger(gain, least), load(frame.scale.spared, band))
+        store(signals.gain, band, if_negative(TONAL - load(signals.tonality, band), splat(signals.gain, 1), gain))
