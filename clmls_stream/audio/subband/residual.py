@@ -23,7 +23,8 @@ class Tuning:
     creep: float = 0.01  # the share of a rise that goes on under a talker
     # An error that runs with or against the estimate is no talker, and some of the estimate is expected back.
     chance: float = 0.05  # the quick error in the estimate's size that chance explains; the steady one gets twice that
-    steady_misfit: float = 6.0  # times the square of the rest; the quick one gets 2
+    quick_misfit: float = 2.5  # times the square of the rest
+    steady_misfit: float = 6.0
 
 
 class State:
@@ -40,7 +41,7 @@ class Rows(NamedTuple):
 def _misfit(tuning: Tuning, state: State, fit: Fit, kept: np.float32) -> np.float32:
     quick = max(0.0, abs(fit.lean) - tuning.chance)
     steady = max(0.0, abs(fit.steady_lean) - 2 * tuning.chance)
-    state.misfit = max(float(kept) * state.misfit, 2 * quick**2, tuning.steady_misfit * steady**2)
+    state.misfit = max(float(kept) * state.misfit, tuning.quick_misfit * quick**2, tuning.steady_misfit * steady**2)
     return np.float32(state.misfit)
 
 

@@ -22,9 +22,9 @@ _WEIGHTS, _PRODUCTS = SEARCH_FRAMES, SEARCH_FRAMES + 1  # the spare rows of `rec
 
 
 class Tuning:
-    faint: float = 0.02  # of the mean band's power: weaker bands count for less
+    faint: float = 0.05  # of the mean band's power: weaker bands count for less
     likeness: float = 0.5  # the share of the primary that the kept path must explain
-    improvement: float = 0.35  # the most that may then be left, over what is left now
+    improvement: float = 0.45  # the most that may then be left, over what is left now
     moved_volume: float = 2.0  # at another delay, the volume must be within this factor, or chance would find one
 
 
