@@ -40,6 +40,25 @@ def test_the_time_engine_goes_on_from_its_saved_path(version, name):
     assert max(decibels(piece, expected) for piece in np.split(later, 6)) < 1.5
 
 
+FROZEN = ROOT / "tests/saved/version-2/frozen-continuations.npz"
+RELEARNING = ("time", "sensors", "room", "constrained", "beamformer", "frost", "wideband", "subband", "channels")
+
+
+@pytest.mark.parametrize(("version", "name"), [(1, "time"), *((2, name) for name in RELEARNING)])
+def test_without_learning_an_old_file_puts_out_what_it_did_under_version_2(version, name):
+    """The rules of learning have changed, but nothing that was learnt may."""
+    _, signal, run = PROCESSORS[name]
+    output = run(cs.load(ROOT / f"tests/saved/version-{version}/{name}.npz"), signal(6500)[6000:], adapt=False)
+    with np.load(FROZEN) as expected:
+        np.testing.assert_allclose(output, expected[f"{version}-{name}"], rtol=0, atol=1e-6)
+
+
+def test_an_old_iq_file_keeps_its_path_exactly():
+    """Its output is no measure of that, because the guard that fades it has changed."""
+    with np.load(FROZEN) as expected:
+        np.testing.assert_array_equal(cs.load(FROZEN.with_name("iq.npz")).response, expected["2-iq-response"])
+
+
 @pytest.mark.parametrize("name", [name for name in PROCESSORS_OF_VERSION_1 if name not in TIME_ENGINE])
 def test_version_1_files_still_load_and_continue(name):
     output, expected = continuation(1, name)
