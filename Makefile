@@ -7,10 +7,11 @@ demo: .venv/installed
 	$(BIN)/clmls-stream demo --force
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not alone"
 
 slow: .venv/installed
 	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -m alone
 
 widths: .venv/installed
 	for bytes in 16 32 64; do \

@@ -1,7 +1,7 @@
 """A private PulseAudio or PipeWire server with no hardware.
 
 The default output, "speakers", feeds a null sink, "air", which the default input, "mic", listens to.
- So the microphone hears an echo of all that is played, and a talker is whatever is played to "air".
+So the microphone hears an echo of all that is played, and a talker is whatever is played to "air".
 """
 
 import os
@@ -29,7 +29,7 @@ def missing(server):
 
 class Desktop:
     def __init__(self, folder, stack):
-        self.folder, self._stack = Path(folder), stack
+        self.folder, self._stack, self.daemons = Path(folder), stack, []
         self.environment = os.environ | {
             "XDG_RUNTIME_DIR": folder,
             "XDG_CONFIG_HOME": folder,
@@ -49,7 +49,25 @@ class Desktop:
         return process
 
     def daemon(self, *command):
-        return self.launch("env", f"HOME={self.folder}", *command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self.daemons.append(self.launch("env", f"HOME={self.folder}", *command, **quiet))
+
+    def start(self, server):
+        self.server = server
+        if server == "pulse":
+            self.daemon("pulseaudio", "-n", "--exit-idle-time=-1", "--load=module-native-protocol-unix")
+        else:
+            _start_pipewire(self)
+        wait_for(lambda: self.pactl("info"), "the sound server", 15)
+        self.add_room()
+        time.sleep(0.3)
+
+    def restart(self):
+        while self.daemons:
+            stop_process(self.daemons.pop())
+        for socket in ("session", "pipewire-0"):
+            (self.folder / socket).unlink(missing_ok=True)
+        self.start(self.server)
 
     def pactl(self, *arguments):
         """Its output, or None if it failed."""
@@ -76,7 +94,7 @@ class Desktop:
 
     def record(self, source, latency_ms=100):
         """Start recording, and return what stops it and gives the samples."""
-        path = self.folder / f"{source}.raw"
+        path = self.folder / f"{source}.{time.monotonic_ns()}.raw"
         shape = ["--raw", "--format=float32ne", f"--rate={RATE}", "--channels=1", f"--latency-msec={latency_ms}"]
         recorder = self.launch("parec", *shape, f"--device={source}", path)
 
@@ -93,7 +111,7 @@ def _start_pipewire(desktop):
     desktop.daemon("pipewire")
     wait_for((desktop.folder / "pipewire-0").exists, "PipeWire", 15)
     overridden = desktop.folder / "wireplumber/bluetooth.lua.d/90-enable-all.lua"  # Bluetooth needs a login session
-    overridden.parent.mkdir(parents=True)
+    overridden.parent.mkdir(parents=True, exist_ok=True)
     overridden.touch()
     desktop.daemon("wireplumber")
     desktop.daemon("pipewire-pulse")
@@ -103,11 +121,5 @@ def _start_pipewire(desktop):
 def desktop_rig(server):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, ExitStack() as stack:
         desktop = Desktop(folder, stack)
-        if server == "pulse":
-            desktop.daemon("pulseaudio", "-n", "--exit-idle-time=-1", "--load=module-native-protocol-unix")
-        else:
-            _start_pipewire(desktop)
-        wait_for(lambda: desktop.pactl("info"), "the sound server", 15)
-        desktop.add_room()
-        time.sleep(0.3)
+        desktop.start(server)
         yield desktop

@@ -266,6 +266,19 @@ class CancellerEngine(Engine):
         with self.lock:
             return self._filters.response()
 
+    def response_as_given(self) -> Samples:
+        """To the primary as it comes in, before the lookahead delays it."""
+        response = self.response()
+        return response[min(self._held.samples, len(response) - 1) :]
+
+    def expect_echo_at(self, seconds: float) -> None:
+        """The references have been moved, so what was heard no longer holds, and their echo is now this late."""
+        with self.lock:
+            if self._finder:
+                self._finder.forget()
+                for reference, engine in product(range(self.references), self._engines):
+                    engine.align(reference, round(seconds * self.samplerate) + self._held.samples)
+
     def ignore_full_scale(self) -> None:
         self._meter.ignore_full_scale()
 

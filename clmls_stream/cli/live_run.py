@@ -27,13 +27,14 @@ def run_live(
     as_json: bool,
     recordings: tuple[str | None, ...],
     needs_two_inputs: bool = False,
+    tells_events: bool = False,
 ) -> None:
     stop = threading.Event()
     with handling(lambda *_: stop.set(), *STOP_SIGNALS):
         session.start(open_device)
         try:
             say(f"{title()}. Ctrl-C stops.")
-            with keys() as pressed, meter(session) as show:
+            with keys() as pressed, meter(session, lines=not tells_events) as show:
                 while not (session.wait(0.1) or stop.is_set()):
                     for key in pressed().lower():
                         session.bypass ^= key in "b "

@@ -53,8 +53,8 @@ def keys() -> Iterator[Callable[[], str]]:
 
 
 @contextmanager
-def meter(session: Session) -> Iterator[Callable[[], None]]:
-    """Yields a function to call often: it redraws on a terminal, and elsewhere prints a line each second."""
+def meter(session: Session, lines: bool) -> Iterator[Callable[[], None]]:
+    """Yields a function to call often: it redraws on a terminal, and elsewhere may print `lines`, one a second."""
 
     def levels() -> list[tuple[str, float]]:
         first, *others, last = session.stats.levels_db
@@ -83,7 +83,7 @@ def meter(session: Session) -> Iterator[Callable[[], None]]:
 
         def print_line() -> None:
             nonlocal due
-            if time.monotonic() >= due:
+            if lines and time.monotonic() >= due:
                 say(status() + "".join(f"  {name} {level:.0f} dBFS" for name, level in levels()))
                 due = time.monotonic() + 1
 
@@ -94,7 +94,10 @@ def meter(session: Session) -> Iterator[Callable[[], None]]:
     from rich.live import Live
     from rich.text import Text
 
+    shown = ""
+
     def draw() -> None:
+        nonlocal shown
         bars = [
             f"{name:>9} {'█' * round(min(40, max(0, 40 + level / 2))):·<40} {level:4.0f} dBFS"
             for name, level in levels()
@@ -102,8 +105,9 @@ def meter(session: Session) -> Iterator[Callable[[], None]]:
         hint = ("BYPASSED   b: cancel again   " if session.bypass else "b: bypass   ") * (
             session.play is None
         ) + "q: quit"
-        with suppress(OSError):
-            display.update(Text("\n".join([*bars, status(), hint])), refresh=True)
+        if (text := "\n".join([*bars, status(), hint])) != shown:
+            with suppress(OSError):
+                display.update(Text(shown := text), refresh=True)
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as display:
         try:

@@ -6,7 +6,7 @@ from typer import Option
 
 from . import options, settings
 from .outputs import check_outputs
-from .report import reporting
+from .report import reporting, say
 
 
 def virtual_mic(
@@ -27,9 +27,12 @@ def virtual_mic(
     """Offer an echo-free microphone to any call program.
 
     It removes all that the computer plays, on PulseAudio and PipeWire. Choose the new source in the program.
+    The real microphone is open only while a program records, or with --record.
     """
     with reporting() as notes:
-        from ..live.desktop import REFERENCES, SAMPLERATE, VirtualMicrophone, connect
+        from ..live.desktop.microphone import VirtualMicrophone
+        from ..live.desktop.server import REFERENCES, SAMPLERATE, connect
+        from ..live.priority import hurry
         from ..live.session import Session
         from .live_run import run_live
 
@@ -41,4 +44,8 @@ def virtual_mic(
         def title() -> str:
             return f'"{name}" is {session.device.name}, less all that is played: choose it as your microphone'
 
-        run_live(session, lambda: VirtualMicrophone(name), title, save, notes, as_json, (record, record_raw))
+        def open_device() -> VirtualMicrophone:
+            hurry()
+            return VirtualMicrophone(name, session.latency, bool(record or record_raw), say)
+
+        run_live(session, open_device, title, save, notes, as_json, (record, record_raw), tells_events=True)

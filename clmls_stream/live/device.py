@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Samples
-from .rings import DeviceError, SecondInput
+from .rings import DeviceError, Pace
+from .second_input import SecondInput
 
 _RATES = (8000, 11025, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 192000)
 _CLOSE_PATIENCE = 0.5  # seconds
+_POLL = 0.001  # seconds
+_GONE = 1.5  # seconds without a callback before a device counts as gone
 
 
 def portaudio() -> tuple[Any, Any]:
@@ -159,6 +162,8 @@ class _Input:
 class Device:
     """`Rings` on PortAudio. With a `second` input, its first `references` channels follow the picked ones."""
 
+    pace, resting = Pace.OWN_CLOCK, False
+
     def __init__(
         self,
         source: str | int | None,
@@ -180,7 +185,7 @@ class Device:
         loopback = None if second is None else find_device(second, "input")
         if loopback:
             _check(loopback, "input", references, samplerate)
-        self._joiner = SecondInput(len(picks), references, samplerate, latency / 2) if loopback else None
+        self._joiner = SecondInput(len(picks), references, samplerate, max(0.01, latency / 8)) if loopback else None
         self.delay = self._joiner.delay if self._joiner else 0
         settings = {"samplerate": samplerate, "latency": latency / 4}
         self._streams: list[Any] = []
@@ -202,7 +207,8 @@ class Device:
         if loopback:
             self._inputs.append(_Input(self._streams[-1], range(references), size))
         self._playback: Any = None
-        self._earlier_xruns = self.lost_input = 0
+        self._earlier_xruns = self.lost_input = self._unplayed = self._left = 0
+        self._patience = 3 * _GONE  # a desktop's server is slow to wake a device
 
     def start(self) -> None:
         try:
@@ -226,7 +232,8 @@ class Device:
 
     @property
     def xruns(self) -> int:
-        return self._earlier_xruns + _xruns(self._playback, "output") + sum(one.xruns for one in self._inputs)
+        inputs = sum(one.xruns for one in self._inputs) + (self._joiner.dropouts if self._joiner else 0)
+        return self._earlier_xruns + _xruns(self._playback, "output") + inputs
 
     @property
     def playing(self) -> bool:
@@ -236,14 +243,32 @@ class Device:
     def read(self) -> Samples:
         frames = self._inputs[0].read()
         self.lost_input = self._inputs[0].lost
+        self._watch(len(frames))
         return self._joiner.join(frames, self._inputs[1].read()) if self._joiner else frames
+
+    def _watch(self, count: int) -> None:
+        """PortAudio does not say when a device has stopped calling back."""
+        if not count:
+            if self._patience < 0:
+                raise DeviceError(f"{self.name} has stopped delivering sound: was it unplugged, or its server stopped?")
+            start = time.monotonic()
+            time.sleep(_POLL)
+            self._patience -= min(time.monotonic() - start, 0.1)  # time spent suspended is not the device's fault
+            return
+        # Input has come, so a queue that has not shrunk means that the output alone has stopped.
+        self._patience, queued = _GONE, self.queued
+        self._unplayed, self._left = self._unplayed + count if queued >= self._left > 0 else 0, queued
+        if self._unplayed > _GONE * self.samplerate and self.playing:
+            raise DeviceError("the output device has stopped playing: was it unplugged?")
 
     def write(self, frames: Samples) -> None:
         self._outgoing.write(np.broadcast_to(frames, (len(frames), self.outputs)).astype(np.float32, order="C"))
+        self._left += len(frames)
 
     def restart(self, frames: Samples) -> int:
         stale = self.queued
         self._outgoing.advance_read_index(stale)
+        self._left = 0
         self.write(frames)
         self._earlier_xruns += _xruns(self._playback, "output")
         self._playback = self._player.play_ringbuffer(self._outgoing)

@@ -4,62 +4,81 @@ import numpy as np
 
 from ..core.checks import Samples
 from ..files.replay import Resampled
-from ..stream.clocks import Governor, Resampler
-from .rings import Rings
+from ..stream.clocks import Governor
+from ..stream.elastic import ElasticQueue
+from .rings import Pace, Rings
 
 
 class Monitor:
     """Holds the frames in flight, from the input ring to the output ring, at the latency setting."""
 
+    _STRAINED, _STRAIN_MEMORY = 2.0, 20.0  # late blocks, and the seconds for which they are remembered
+
     def __init__(self, device: Rings, latency: float) -> None:
         self._device, self._setting = device, max(1, round(latency * device.samplerate))
-        self._resampler, self._governor = Resampler(1), Governor(0, 0)
+        self.queue = ElasticQueue(1, device.samplerate, device.samplerate, Governor(0, 0))
         self.in_flight = float(self._setting)
-        self.dropouts = self.lost = self.slipped = self._excess = 0
-        self._balance = 0.0  # frames added less frames removed, and not yet counted
-        self._dry = False
+        self._is_dry = self._has_rested = False
+        self._strain = 0.0
         device.restart(np.zeros((self._setting, 1)))
 
+    def rest(self) -> None:
+        """Nobody listens, so the next start is no dropout, and is not to bring old sound."""
+        self._has_rested = True
+        self.queue.place(0)
+
     def send(self, samples: Samples) -> None:
-        device, governor, resampler = self._device, self._governor, self._resampler
-        period, rate = device.period, device.samplerate
-        target = max(self._setting, 2 * period)
-        resampler.push(samples[:, None])
-        before = resampler.ahead
-        frames = resampler.pull(resampler.ready(governor.trim), governor.trim)
-        self._balance += len(frames) - (before - resampler.ahead)
-        self.slipped, self._balance = self.slipped + abs(int(self._balance)), self._balance - int(self._balance)
-        if not device.playing:
-            self._recover(frames, target - device.waiting, period)
-            self.in_flight = target
-            governor.start_window()
+        device, queue, governor = self._device, self.queue, self.queue.governor
+        if device.resting:
+            self.rest()
             return
-        level = device.queued + device.waiting + len(frames)
+        if device.pace is Pace.AT_ONCE:
+            self.in_flight = 0.0
+            device.write(samples[:, None])
+            return
+        period, rate = device.period, device.samplerate
+        if device.pace is Pace.INPUT_CLOCK:  # nothing drifts, and the level moves only by whole periods
+            target = self._whole_periods(len(samples), period) * period
+            governor.slack = governor.tolerance = 0.75 * period / rate
+        else:
+            target = max(self._setting, 2 * period)
+            governor.slack, governor.tolerance = period / rate / 2, max(0.02, 2 * period / rate)
+        queue.push(samples[:, None])
+        if not device.playing:
+            self._recover(queue.pull(queue.ready), target - device.waiting, period)
+            self.in_flight = target
+            return
+        level = device.queued + device.waiting + queue.ready
         self.in_flight += 0.05 * (level - self.in_flight)
-        governor.target, governor.slack, governor.tolerance = (
-            target / rate,
-            period / rate / 2,
-            max(0.02, 2 * period / rate),
-        )
-        if error := round(governor.observe(level / rate, len(samples) / rate) * rate):  # the output lost time by itself
-            self.dropouts, self.lost, self._excess = self.dropouts + 1, self.lost + abs(error), error
-        frames, self._excess = frames[max(0, self._excess) :], self._excess - min(max(0, self._excess), len(frames))
-        device.write(np.pad(frames, ((-self._excess, 0), (0, 0))) if self._excess < 0 else frames)
-        self._excess = max(0, self._excess)
+        governor.target = target / rate
+        queue.steer(level / rate, len(samples) / rate)
+        device.write(queue.pull(queue.ready))
+
+    def _whole_periods(self, count: int, period: int) -> int:
+        """Such an output does not stop when it runs dry, so a late block is the sign. Several earn one period more."""
+        usual, lateness = max(1, round(self._setting / period)), count / period - 0.5
+        spare = self._strain > self._STRAINED
+        self.queue.dropouts += self._device.playing and lateness > usual + spare
+        self._strain = min(2 * self._STRAINED, self._strain + (lateness > usual))
+        self._strain *= max(0.0, 1 - count / self._device.samplerate / self._STRAIN_MEMORY)
+        return usual + spare
 
     def _recover(self, frames: Samples, room: int, period: int) -> None:
         """After a stall, play only the newest frames, or the delay would grow with every stall."""
-        self.dropouts += not self._dry
-        self._dry = room < max(1, period)
-        if self._dry:
-            self.lost += len(frames)
-            return
-        newest = np.pad(frames[-room:], ((max(0, room - len(frames)), 0), (0, 0)))
-        self.lost += abs(len(frames) - room) + self._device.restart(newest)
+        anew, self._is_dry = not self._is_dry, room < max(1, period)
+        lost = len(frames)
+        if not self._is_dry:
+            newest = np.pad(frames[-room:], ((max(0, room - len(frames)), 0), (0, 0)))
+            lost = abs(len(frames) - room) + self._device.restart(newest)
+        self.queue.broke(0 if self._has_rested else lost, anew and not self._has_rested)
+        self._has_rested &= self._is_dry
 
 
 class Player:
-    """Plays a file, and hands back what was playing while each block of input was recorded."""
+    """Plays a file on a running device, and hands back what was playing while each block of input was recorded.
+
+    A frame cannot be heard before it is handed over, so the first is placed at what has been recorded by then.
+    """
 
     _AHEAD = 0.5  # seconds queued; nothing waits on this, so it can be generous
     _RING_OUT = 0.5  # seconds of silence after the file, for its echo to die away
@@ -68,51 +87,41 @@ class Player:
 
     def __init__(self, device: Rings, source: Resampled, references: int) -> None:
         self._device, self._source, self._references = device, source, references
-        self._resampler, self._governor = Resampler(references), Governor(self._SLACK, self._TOLERANCE)
-        self._silence, self._slip, self._is_aligned = 0, 0.0, False
-        self.dropouts = self.lost = 0
-        device.restart(self._more(int(self._AHEAD * device.samplerate)))
-
-    @property
-    def slipped(self) -> int:
-        return int(self._slip)
+        rate, self._silence = device.samplerate, 0
+        self.queue = ElasticQueue(references, rate, rate, Governor(self._SLACK, self._TOLERANCE))
+        self._start(0)
 
     @property
     def finished(self) -> bool:
-        return self._silence - self._resampler.ahead >= self._RING_OUT * self._device.samplerate
+        return self._silence - self.queue.ahead >= self._RING_OUT * self._device.samplerate
 
     def played_during(self, count: int) -> Samples:
-        device, resampler, governor, rate = self._device, self._resampler, self._governor, self._device.samplerate
-        room = int(self._AHEAD * rate)
+        device, queue, rate = self._device, self.queue, self._device.samplerate
         if not device.playing:  # it ran dry, and was silent for the rest of this block
-            gap = max(0, round(count + device.waiting - resampler.ahead))
-            self.dropouts, self.lost = self.dropouts + 1, self.lost + gap
-            resampler.push(np.zeros((gap, self._references)))
-            device.restart(self._more(room))
-            governor.let_go()
-            self._is_aligned = False
-        elif (room := room - device.queued) > rate / 20:
-            device.write(self._more(room))
+            queue.broke(self._start(count))
+        elif (room := int(self._AHEAD * rate) - device.queued) > rate / 20:
+            device.write(self._reference(self._more(room)))
+        queue.steer((queue.ahead - device.queued - device.waiting - count) / rate, count / rate)
+        return queue.pull(count)
 
-        # Frames played beyond those recorded. Where that is positive, the reference could come after its echo.
-        lead = resampler.ahead - device.queued - device.waiting - count
-        if not self._is_aligned:
-            resampler.skip(round(lead))
-            self._is_aligned = True
-        elif error := governor.observe(lead / rate, count / rate):
-            resampler.skip(round(error * rate))
-            self._slip += abs(error * rate)
-        elif (governor.target or 0) > max(self._SLACK, device.period / rate / 2):  # the first window showed it late
-            resampler.skip(round((governor.target or 0) * rate))
-            governor.target = 0
-        self._slip += abs(governor.trim) * count
-        return resampler.pull(count, governor.trim)
+    def _start(self, in_hand: int) -> int:
+        """`in_hand` frames of input have been read and have no reference yet. Returns the frames of the gap."""
+        frames, queue = self._more(int(self._AHEAD * self._device.samplerate)), self.queue
+        recorded = in_hand + self._device.waiting
+        gap = max(0, round(recorded - queue.ahead))
+        queue.push(np.zeros((gap, self._references)))
+        queue.place(recorded)
+        self._device.restart(self._reference(frames))
+        queue.governor.let_go()
+        return gap
 
     def _more(self, count: int) -> Samples:
         frames = np.nan_to_num(self._source.read(count), posinf=0, neginf=0)
         self._silence += count - len(frames)
         frames = np.pad(frames, ((0, count - len(frames)), (0, 0)))
-        if frames.shape[1] != self._references:
-            frames = frames.mean(axis=1, keepdims=True)
-        self._resampler.push(frames.astype(np.float32))
+        return frames if frames.shape[1] == self._references else frames.mean(axis=1, keepdims=True)
+
+    def _reference(self, frames: Samples) -> Samples:
+        """Queue these as the reference, and return them for the device's outputs."""
+        self.queue.push(frames.astype(np.float32))
         return frames if frames.shape[1] == self._device.outputs else frames.mean(axis=1, keepdims=True)

@@ -21,19 +21,20 @@ from ..core import checks
 from ..core.atomic import PathLike
 from ..core.checks import Samples
 from ..core.processor import process_frames, warm_up
+from ..files.reader import Reader
 from ..files.reading import open_reader
 from ..files.replay import Aligned, Resampled
 from ..files.writing import Output, Write, open_output
+from ..stream.clocks import Resampler
 from ..stream.ring import Ring
 from .device import Device
 from .playout import Monitor, Player
-from .rings import DeviceError, Rings
+from .rings import Rings
 
 _LATENCY, _PLAY_LATENCY = 0.04, 0.2  # seconds; nobody waits for a file, so its buffers can be safe
 _MUTED = 2.0  # seconds of exact zeros before that is worth saying
 _MANY_DROPOUTS = 5
-_POLL = 0.001  # seconds
-_SILENT_DEVICE = 1.5  # seconds without a callback before the device counts as gone
+_SETTLING = 0.2  # seconds for which a device runs before a file is played on it, since it starts in fits
 _SWITCH_INTERVAL = 0.0005  # a busy Python thread may keep the interpreter this long, each time that we need it
 _RECORDING_BACKLOG = 10  # seconds that the disk may fall behind
 
@@ -120,7 +121,7 @@ class Session:
         self.bypass = self.holding = False
         self.overheard = Ring(int(4 * self.samplerate), self.microphones, "float32")
         self.reference_is_primary: bool | None = None  # known once there has been a sound
-        self._queued = self._unplayed = self._frames = self._zeros = 0
+        self._frames = self._zeros = self._rested = 0
         self._load, self._bypassed = 0.0, 0.0
         self._powers, self._dry = np.zeros(self._inputs + 1), np.zeros(self._lateness)
         self._aligned = Aligned(self._lateness)
@@ -132,34 +133,42 @@ class Session:
     def start(self, open_device: Callable[[], Rings]) -> None:
         for stage, channels in zip(self.stages, (self._inputs, self.microphones), strict=False):
             warm_up(stage, channels)
+        Resampler(1)  # its kernel too is loaded before the device is open
         rate = self.samplerate
         with ExitStack() as resources:
             source = None if self.play is None else resources.enter_context(open_reader(self.play))
             self.device = open_device()
             resources.callback(self.device.close)  # last of all: the files must be whole even if it hangs
-            self._playout: Monitor | Player
-            if source is None:
-                self._playout = Monitor(self.device, self.latency)
-            else:
+            if source is not None:
                 source.known_rate()
                 if self.references not in (1, source.channels):
                     raise ValueError(
                         f"{source.name} has {source.channels} channel(s), but there are {self.references} references"
                     )
-                self._playout = Player(self.device, Resampled(source, range(source.channels), rate), self.references)
             writers = [
                 resources.enter_context(open_output(path, Output(count, rate)))
                 for path, count in zip(self._paths, (1, self._inputs), strict=True)
             ]
             resources.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
-            self.device.start()
+            self._playout = self._start_device(source)
             for job in (lambda: self._record(*writers), self._work):
                 thread = threading.Thread(target=self._guarded, args=(job,), daemon=True)
                 thread.start()
                 resources.callback(thread.join)
             resources.callback(self._stop.set)
             self._resources = resources.pop_all()
+
+    def _start_device(self, source: Reader | None) -> Monitor | Player:
+        if source is None:
+            monitor = Monitor(self.device, self.latency)
+            self.device.start()
+            return monitor
+        sound, unheard = Resampled(source, range(source.channels), self.samplerate), _SETTLING * self.samplerate
+        self.device.start()
+        while unheard > 0:
+            unheard -= len(self.device.read())
+        return Player(self.device, sound, self.references)
 
     def close(self, quietly: bool) -> None:
         self._resources.close()  # as a success, whatever happened: what has been recorded is kept
@@ -174,15 +183,15 @@ class Session:
 
     @property
     def stats(self) -> LiveStats:
-        playout, device = self._playout, self.device
+        playout, queue, device = self._playout, self._playout.queue, self.device
         return LiveStats(
             self._frames,
             (playout.in_flight + self._lateness + device.delay) / self.samplerate,
             tuple((10 * np.log10(self._powers + 1e-12)).tolist()),
             self._load,
-            playout.dropouts + device.xruns,
-            playout.lost + device.lost_input + self._backlog.dropped,
-            playout.slipped,
+            queue.dropouts + device.xruns,
+            queue.lost + device.lost_input + self._backlog.dropped,
+            queue.slipped,
         )
 
     def _guarded(self, job: Callable[[], object]) -> None:
@@ -198,28 +207,22 @@ class Session:
         self._done.set()
 
     def _pump(self) -> None:
-        silent = 0.0
-        while not self._stop.is_set() and self._frames < self._limit:
-            # All that waits goes in one batch, which is how the worker catches up after a stall.
-            frames = self.device.read()[: self._limit - self._frames]
+        while not self._stop.is_set() and (left := self._limit - self._frames - self._rested) > 0:
+            asked = time.monotonic()
+            frames = self.device.read()[:left]  # all in one batch, which is how the worker catches up after a stall
             now = time.monotonic()
             if len(frames):
                 self._step(frames)
                 share = min(1, len(frames) / self.samplerate)
                 self._load += share * ((time.monotonic() - now) * self.samplerate / len(frames) - self._load)
-                silent = 0.0
                 if isinstance(self._playout, Player) and self._playout.finished:
                     break
-            elif silent > _SILENT_DEVICE * (1 if self._frames else 3):  # a desktop's server is slow to wake a device
-                raise DeviceError(
-                    f"{self.device.name} has stopped delivering sound: was it unplugged, or its server stopped?"
-                )
-            else:
-                time.sleep(_POLL)
-                silent += min(time.monotonic() - now, 0.1)  # time spent suspended is not the device's fault
+            elif self.device.resting and isinstance(self._playout, Monitor):
+                self._playout.rest()
+                self._rested += round((now - asked) * self.samplerate) * (self._paths == (None, None))
+                self._powers[:] = self._load = 0.0
 
     def _step(self, frames: Samples) -> None:
-        queued = self.device.queued
         if isinstance(self._playout, Player):
             frames = np.hstack([frames, self._playout.played_during(len(frames))])
         cleaned = self._process(frames)
@@ -227,11 +230,6 @@ class Session:
             self._playout.send(self._audible(frames[:, 0], cleaned))
         self._frames += len(frames)
         self._watch_for_trouble(frames)
-        # Input has come, so a queue that has not shrunk means that the output alone has stopped.
-        self._unplayed = self._unplayed + len(frames) if queued >= self._queued > 0 else 0
-        self._queued = self.device.queued
-        if self._unplayed > _SILENT_DEVICE * self.samplerate and self.device.playing:
-            raise DeviceError("the output device has stopped playing: was it unplugged?")
         powers = np.append(np.mean(frames**2, axis=0), np.mean(cleaned**2))
         self._powers += min(1, 4 * len(frames) / self.samplerate) * (np.nan_to_num(powers, posinf=0) - self._powers)
 
@@ -244,7 +242,7 @@ class Session:
                 f"{self.device.name} gives nothing but zeros. Is it muted, "
                 "or is this program not allowed to use the microphone?"
             )
-        if self._playout.dropouts + self.device.xruns >= _MANY_DROPOUTS:
+        if self._playout.queue.dropouts + self.device.xruns >= _MANY_DROPOUTS:
             self._say_once(
                 f"dropouts are mounting, and each lets echo through: try --latency {2 * self.latency:g}, "
                 "or close other programs"

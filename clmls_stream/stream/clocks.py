@@ -1,4 +1,4 @@
-"""How two clocks are joined, everywhere: a resampler, and a governor that trims its ratio to hold a queue level."""
+"""The parts of an `ElasticQueue`: a resampler, and a governor that trims its ratio to hold a level."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _CROSSINGS = 24  # of the interpolating sinc, either way
 _PHASES = 128
 _WINDOW = 1.0  # seconds over which a level is averaged, since callbacks vary in size and in time
 _SMOOTHING, _PULL, _SETTLING = 8.0, 40.0, 200.0  # seconds; slow enough for a canceller to follow the trim
+_FAR = 0.025  # seconds of error, beyond which the pull stiffens, since an echo may soon come before its reference
 _LARGEST_TRIM = 3e-3
 
 
@@ -54,10 +55,15 @@ class Resampler:
     def push(self, frames: Samples) -> None:
         self._samples = np.concatenate([self._samples, frames.T], axis=1)
 
+    def upcoming(self, count: int) -> Samples:
+        """The next frames, or as many as there are, as (channels, time)."""
+        return self._samples[:, self.reach - 1 + int(self._position) :][:, :count]
+
     def skip(self, frames: int) -> None:
         """Move on by that many frames, or, for a negative number, put silence in."""
         if frames < 0:
-            self._samples = np.pad(self._samples, ((0, 0), (-frames, 0)))
+            now = self.reach - 1 + int(self._position)
+            self._samples = np.insert(self._samples, [now] * -frames, 0, axis=1)
         else:
             self._position += min(frames, int(self.ahead))
 
@@ -72,7 +78,8 @@ class Resampler:
     def pull(self, count: int, trim: float) -> Samples:
         """What has not been pushed yet is taken as silence."""
         step, output = self.step * (1 + trim), np.empty((count, len(self._samples)))
-        self.push(np.zeros((self.shortfall(count, trim), len(self._samples))))
+        if missing := self.shortfall(count, trim):
+            self.push(np.zeros((missing, len(self._samples))))
         _interpolate(np.ascontiguousarray(self._samples), self._table, self._position, step, output)
         passed, self._position = divmod(self._position + count * step, 1)
         self._samples = self._samples[:, int(passed) :]
@@ -114,5 +121,6 @@ class Governor:
         self._drift = float(
             np.clip(self._drift + excess * seconds / (_PULL * _SETTLING), -_LARGEST_TRIM, _LARGEST_TRIM)
         )
-        self.trim = float(np.clip(self._drift + excess / _PULL, -_LARGEST_TRIM, _LARGEST_TRIM))
+        pull = excess / _PULL * max(1, abs(excess) / _FAR)
+        self.trim = float(np.clip(self._drift + pull, -_LARGEST_TRIM, _LARGEST_TRIM))
         return 0.0

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import threading
+import warnings
+from collections import deque
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -11,18 +14,27 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Samples
-from ..core.processor import Processor, warm_up
-from .bridge import JITTER, Bridge
+from ..core.processor import Processor, engine_of, warm_up
+from .bridge import Bridge
+from .catch_up import DOUBTFUL, CatchUp
+from .pcm import StereoCheck, Unpacker
+from .run_on import LONGEST_RUN_ON, RunOn
 
 _LONGEST_QUEUE = 120.0  # seconds
+_JITTER = 0.02  # seconds by which the playing side may be late
 _LONGEST_BLOCK = 0.04  # seconds of a captured block that count toward the lead-in
+_STEREO = (
+    "the played sound looks like two interleaved channels, but the canceller has one reference: "
+    "give it references=2, or mix the sound down"
+)
 
 
 @dataclass(frozen=True)
 class DuplexStats:
-    """`queued` is the seconds of playback not yet used. `dropped` counts its frames that were lost, and `underruns`
-    the short gaps in it. `drift_ppm` is how much faster the playback clock runs. `saturated` counts output samples
-    that were held at full scale.
+    """`queued` is the seconds of playback not yet used. `dropped` counts its frames that did not fit or were played
+    while nothing was captured, and `underruns` the short gaps in it. `drift_ppm` is how much faster the playback clock
+    runs. `saturated` counts output samples that were held at full scale, and `nonfinite` played samples that were NaN
+    or infinite. `warnings` name likely mistakes, the canceller's included.
     """
 
     queued: float
@@ -30,25 +42,8 @@ class DuplexStats:
     underruns: int
     drift_ppm: float
     saturated: int
-
-
-def _samples(name: str, block: Any, channels: int) -> Samples:
-    if not checks.is_bytes(block):
-        return checks.numeric(name, block, real=True)
-    data = bytes(block)
-    if len(data) % (2 * channels):
-        raise ValueError(
-            f"{name} has {len(data)} bytes, which is no whole number of 16-bit frames of {channels} channel(s)"
-        )
-    return np.frombuffer(data, "<i2").reshape(-1, channels)
-
-
-def _full_scale(name: str, samples: Samples) -> float:
-    if samples.dtype.kind == "f":
-        return 1.0
-    if samples.dtype.kind != "i" or samples.itemsize not in (2, 4):
-        raise TypeError(f"{name} must be floats, int16, int32 or bytes of 16-bit samples, got {samples.dtype}")
-    return float(2 ** (8 * samples.itemsize - 1))
+    nonfinite: int = 0
+    warnings: tuple[str, ...] = ()
 
 
 class Duplex:
@@ -75,31 +70,53 @@ class Duplex:
             raise ValueError("Duplex is for sound, but this canceller is for IQ")
         seconds = min(_LONGEST_QUEUE, checks.MAX_MATRIX / rate / self._references)
         self._bridge = Bridge(self._references, rate, self._rate, seconds)
-        self._hearing, self._saturated = threading.Lock(), 0
+        self._played = Unpacker("the played block", self._references)
+        self._heard = Unpacker("the heard block", self._canceller.channels)
+        self._stereo_check, self._is_stereo = StereoCheck(rate), False
+        self._playing, self._hearing = threading.Lock(), threading.Lock()
+        self._saturated = self._nonfinite = self._remembered = 0
+        self._recent: deque[Samples] = deque()  # the reference, for as long as its echo can last
+        self._memory = (1.1 * engine_of(canceller).max_delay + (engine_of(canceller).tail or 0) + 0.5) * self._rate
+        self._catch_up: CatchUp | None = None
+        self._run_on: RunOn | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | dict.fromkeys(("_playing", "_hearing", "_catch_up"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _playing=threading.Lock(), _hearing=threading.Lock())
+
+    def __copy__(self) -> Duplex:
+        """With a canceller and a queue of its own, as a processor's copy has its own state."""
+        with self._playing, self._hearing:
+            return copy.deepcopy(self)
 
     def played(self, block: ArrayLike | bytes | bytearray | memoryview) -> None:
         """Queue what goes to the loudspeaker, as it is handed over. It is used as time passes, and this never waits."""
-        samples = _samples("the played block", block, self._references)
-        frames = checks.block("the played block", samples, self._references, np.dtype(float))
-        if len(frames):
-            frames = checks.zero_nonfinite(frames, checks.LARGEST_SOUND)[0] / _full_scale("the played block", samples)
-            self._bridge.put(frames.reshape(-1, self._references))
+        with self._playing:
+            frames = self._played.unpack(block)[1]
+            if not len(frames):
+                return
+            frames, bad = checks.zero_nonfinite(frames, checks.LARGEST_SOUND)
+            self._nonfinite += bad
+            self._bridge.put(frames)
+            is_stereo = self._references == 1 and self._stereo_check.finds_stereo(frames[:, 0])
+        if is_stereo:
+            self._is_stereo = True
+            warnings.warn(_STEREO, stacklevel=2)
 
     @overload
     def heard(self, block: bytes | bytearray | memoryview) -> bytes: ...  # type: ignore[overload-overlap]
     @overload
     def heard(self, block: ArrayLike) -> Samples: ...
     def heard(self, block: Any) -> Any:
-        """The microphone's block less the echo: as long, of the same type, and late by the canceller's latency."""
-        channels = self._canceller.channels
-        samples = _samples("the heard block", block, channels)
-        scale = _full_scale("the heard block", samples)
-        frames = checks.block("the heard block", samples, channels, np.dtype(float)).reshape(-1, channels) / scale
-        lead_in = int(min(len(frames), _LONGEST_BLOCK * self._rate) + JITTER * self._rate)
+        """The microphone's block less the echo: as long, of the same type, and late by the canceller's latency.
+
+        Bytes that end inside a frame come back with the next block.
+        """
         with self._hearing:
-            cleaned = (
-                self._canceller.process(frames, self._bridge.take(len(frames), lead_in)) if len(frames) else frames
-            )
+            samples, frames, scale = self._heard.unpack(block)
+            cleaned = self._canceller.process(*self._pair(frames)) if len(frames) else frames
             if scale > 1:
                 exact = np.rint(cleaned * scale)
                 cleaned = np.clip(exact, -scale, scale - 1)
@@ -109,11 +126,50 @@ class Duplex:
             return bytearray(cleaned) if isinstance(block, bytearray) else cleaned.tobytes()
         return cleaned
 
+    def _pair(self, heard: Samples) -> tuple[Samples, Samples]:
+        """The primary and the reference."""
+        bridge = self._bridge
+        if (cleared := bridge.take_cleared(LONGEST_RUN_ON)) is not None:
+            before = np.concatenate([np.zeros((0, self._references)), *self._recent])
+            path = engine_of(self._canceller).response_as_given()
+            self._run_on, self._catch_up = RunOn(cleared, before, path, self._rate), None
+        reference = bridge.take(len(heard), int(min(len(heard), _LONGEST_BLOCK * self._rate) + _JITTER * self._rate))
+        self._keep_time(heard[:, 0])
+        if self._run_on:
+            heard, reference = self._run_on.apply(heard, reference)
+            self._run_on = None if self._run_on.is_over else self._run_on
+        self._recent.append(reference)
+        self._remembered += len(reference)
+        while self._remembered - len(self._recent[0]) > self._memory:
+            self._remembered -= len(self._recent.popleft())
+        return heard, reference
+
+    def _keep_time(self, heard: Samples) -> None:
+        bridge = self._bridge
+        if not self._catch_up and (behind := bridge.behind) > DOUBTFUL:
+            self._catch_up = CatchUp(bridge, self._canceller)
+        if self._catch_up.is_settled_by(heard) if self._catch_up else behind < 0:
+            self._catch_up = None
+            bridge.keep_time()
+
     def clear(self) -> None:
-        """Playback was cut short: forget what is queued."""
-        self._bridge.clear()
+        """Playback was cut short: forget what is queued. What the device still plays, up to 0.5 s, is cancelled."""
+        with self._playing:
+            self._played.forget()
+            self._bridge.clear()
 
     @property
     def stats(self) -> DuplexStats:
-        bridge = self._bridge
-        return DuplexStats(bridge.queued, bridge.lost, bridge.underruns, 1e6 * bridge.trim, self._saturated)
+        bridge, queue, messages = self._bridge, self._bridge.queue, [_STEREO] * self._is_stereo
+        if queue.lost:
+            seconds = queue.lost / bridge.source_rate
+            messages.append(f"capture paused while the loudspeaker played, so {seconds:.1f} s of playback were skipped")
+        return DuplexStats(
+            bridge.queued,
+            bridge.lost,
+            queue.dropouts,
+            1e6 * queue.governor.trim,
+            self._saturated,
+            self._nonfinite,
+            (*messages, *self._canceller.stats.warnings),
+        )

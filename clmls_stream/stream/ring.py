@@ -39,6 +39,15 @@ class Ring:
         self.written = self.taken = self.dropped = self.padded = 0
         self.arrival, self.departure = Bell(), Bell()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the frames that wait."""
+        return vars(self) | {"_frames": self.peek(self.taken, self.available), "arrival": None, "departure": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, arrival=Bell(), departure=Bell())
+        self._frames, self.written = np.zeros((self.capacity, self.channels), self.dtype), self.taken
+        self.put(state["_frames"])
+
     @property
     def available(self) -> int:
         return self.written - self.taken
@@ -68,6 +77,14 @@ class Ring:
         frames[first:count] = self._frames[: count - first]
         self.skip(count)
         return count
+
+    def peek(self, first: int, count: int) -> Samples:
+        """Frames by their number in the stream, taken or not. Those that the ring does not hold are zeros."""
+        frames, written = np.zeros((count, self.channels), self.dtype), self.written
+        start, stop = max(0, first, written - self.capacity), min(first + count, written)
+        if start < stop:
+            frames[start - first : stop - first] = self._frames.take(np.arange(start, stop), axis=0, mode="wrap")
+        return frames
 
     def skip(self, count: int) -> None:
         self.taken += count

@@ -1,18 +1,28 @@
-"""These servers lose a buffer now and then, so levels are judged by a quantile over short stretches."""
+"""On real PulseAudio and PipeWire servers. Every sample counts: there are no quantiles, and the talker never pauses."""
 
 import json
+import os
+import queue
+import re
+import shutil
 import signal
+import subprocess
+import threading
 import time
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import correlate
 
 from tests import desktop_rig
 from tests.jack_rig import RATE, wait_for
-from tests.support import COMMAND, babble, noise
+from tests.support import COMMAND, ROOT, babble, decibels, noise, through
 
+pytestmark = pytest.mark.alone
 NAME = "clmls-stream"
+# These are tests of content, and a shared machine can stop a whole server for longer than the default slack.
+SLACK = ["--latency", 0.06]
 
 
 @pytest.fixture(params=desktop_rig.SERVERS)
@@ -23,22 +33,59 @@ def desktop(request):
         yield rig
 
 
-def level(samples, quantile=0.5):
-    stretches = samples[: len(samples) // 9600 * 9600].reshape(-1, 9600)
-    return float(np.quantile(10 * np.log10(stretches.var(axis=1) + 1e-20), quantile))
+class Service:
+    def __init__(self, desktop, *options):
+        self.program = desktop.launch(*COMMAND, "virtual-mic", "--json", *SLACK, *options)
+        self.said, self._lines = [], queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+        self.says("choose it as your microphone", 120)
+
+    def _listen(self):
+        for line in self.program.stderr:
+            self._lines.put(line)
+        self._lines.put("")
+
+    def says(self, words, seconds=15):
+        while words not in (line := self._lines.get(timeout=seconds)):
+            assert line, f"it has ended, after saying {self.said}"
+            self.said.append(line)
+
+    def stop(self):
+        self.program.send_signal(signal.SIGINT)
+        assert self.program.wait(20) == 0
+        return json.loads(self.program.stdout.read())
 
 
-def offer(desktop, *options):
-    program = desktop.launch(*COMMAND, "virtual-mic", "--json", *options)
-    assert "choose it as your microphone" in next(line for line in program.stderr if not line.startswith("compiling"))
-    return program
+def speech(seed, seconds):
+    """Coloured, and in syllables, but with no silence in which a cut could hide."""
+    syllables = 0.3 + np.sin(2 * np.pi * 2 * np.arange(seconds * RATE) / RATE) ** 2
+    return through(noise(seed, seconds * RATE), 0.9 ** np.arange(80)) * syllables / 50
 
 
 def echo_removed(desktop, suffix=""):
     direct, cleaned = desktop.record("mic" + suffix), desktop.record(NAME)
-    desktop.play(noise(0, (7 * RATE, 2)) / 20, "speakers" + suffix)
-    time.sleep(6)
-    return level(direct()[-3 * RATE :]) - level(cleaned()[-3 * RATE :])
+    player = desktop.play(np.column_stack([babble(seed, 8 * RATE, RATE) for seed in (0, 1)]), "speakers" + suffix)
+    time.sleep(5.5)
+    heard, passed = direct()[-3 * RATE :], cleaned()[-3 * RATE :]
+    player.terminate()
+    assert len(passed) == 3 * RATE
+    assert heard.std() > 0.01
+    return decibels(heard, passed)
+
+
+def talker_change(desktop, suffix=""):
+    """By the peak of a correlation, which any frame that is cut or added lowers."""
+    talker, cleaned = speech(2, 3), desktop.record(NAME)
+    direct = desktop.record("mic" + suffix)
+    time.sleep(1)
+    desktop.play(talker, "air" + suffix).wait(20)
+    time.sleep(0.5)
+    spoken, passed = (abs(correlate(finish(), talker)).max() for finish in (direct, cleaned))
+    return 20 * np.log10(passed / spoken)
+
+
+def recorders(desktop):
+    return desktop.pactl("list", "source-outputs").count('application.name = "clmls-stream')
 
 
 @pytest.mark.parametrize("devices", [[], ["--input-device", "pulse", "--output-device", "default"]], ids=["one", "two"])
@@ -51,48 +98,103 @@ def test_a_played_file_is_cancelled(desktop, devices, tmp_path):
     raw, clean = (
         soundfile.read(tmp_path / name, always_2d=True)[0][3 * RATE : 6 * RATE, 0] for name in ("raw.wav", "clean.wav")
     )
-    assert level(raw) > -40
-    assert level(raw) - level(clean) > 25
+    assert decibels(raw) > -40
+    assert decibels(raw, clean) > 25
 
 
 def test_a_third_program_hears_the_talker_without_the_echo(desktop):
-    program = offer(desktop)
-    assert echo_removed(desktop) > 25
-    direct, cleaned = desktop.record("mic"), desktop.record(NAME)
-    time.sleep(1.5)
-    desktop.play(noise(1, 3 * RATE) / 20 * (np.arange(3 * RATE) % 4800 < 3000), "air").wait(20)
-    time.sleep(0.5)
-    spoken, passed = (level(finish()[int(1.3 * RATE) :], 0.7) for finish in (direct, cleaned))
-    assert passed == pytest.approx(spoken, abs=2)
-    program.send_signal(signal.SIGINT)
-    assert json.loads(program.communicate(timeout=20)[0])["frames"] > 8 * RATE
+    sinks, service = desktop.pactl("list", "short", "sinks").count("\n"), Service(desktop)
+    assert desktop.pactl("list", "short", "sinks").count("\n") == sinks
+    staying = desktop.record(NAME)
+    assert echo_removed(desktop) > 40
+    assert talker_change(desktop) == pytest.approx(0, abs=1)
+    service.says("plays on air, whose echo is not removed")
+    staying()
+    assert service.stop()["frames"] > 8 * RATE
+    assert not any("dBFS" in line or "plays on speakers" in line for line in service.said)
     assert NAME not in desktop.pactl("list", "short", "modules") + desktop.pactl("list", "short", "sources")
 
 
+def test_it_opens_the_microphone_only_for_a_listener_and_leaves_no_old_sound_for_the_next(desktop):
+    service = Service(desktop)
+    service.says("idle")
+    assert recorders(desktop) == 0
+    talker, first = desktop.play(speech(0, 20), "air"), desktop.record(NAME)
+    service.says("listening to mic")
+    assert recorders(desktop) > 0
+    time.sleep(1)
+    assert first()[-RATE // 4 :].std() > 0.01
+    time.sleep(0.5)
+    talker.kill()
+    service.says("idle")
+    assert recorders(desktop) == 0
+    second = desktop.record(NAME)
+    time.sleep(1.5)
+    heard = second()
+    assert len(heard) > RATE / 2
+    assert abs(heard[1100:]).max() < 1e-3  # pw-cat keeps one period, out of our reach
+
+
 def test_it_follows_the_defaults_and_never_feeds_on_itself(desktop):
-    offer(desktop)
+    service, _ = Service(desktop), desktop.record(NAME)
     desktop.add_room("2")
-    time.sleep(2)  # it polls, and must have seen this default before the next
+    service.says("listening to mic2, less all that is played on speakers2")
     desktop.pactl("set-default-source", NAME)
-    time.sleep(1.5)
-    assert echo_removed(desktop, "2") > 25
-    time.sleep(1.5)
-    cleaned = desktop.record(NAME)
-    desktop.play(babble(1, 2 * RATE, RATE), "air2").wait(20)
-    time.sleep(1.5)
-    heard = cleaned()
-    assert heard.std() > 0.01
-    assert heard[-RATE // 2 :].std() < 1e-3
+    time.sleep(0.5)
+    assert echo_removed(desktop, "2") > 40
+
+    # A filter after it, and another behind a sink of its own, as noise suppressors are set up.
+    desktop.pactl("load-module", "module-remap-source", "source_name=after", f"master={NAME}")
+    desktop.pactl("load-module", "module-null-sink", "sink_name=between")
+    desktop.pactl("load-module", "module-loopback", "source=after", "sink=between", "source_dont_move=true")
+    desktop.pactl("load-module", "module-remap-source", "source_name=last", "master=between.monitor")
+    time.sleep(1)
+    for chained in ("after", "last"):
+        desktop.pactl("set-default-source", chained)
+        wait_for(lambda chained=chained: desktop.pactl("get-default-source") == chained + "\n", chained, 10)
+        time.sleep(0.5)
+    assert talker_change(desktop, "2") == pytest.approx(0, abs=1)
+    desktop.pactl("set-default-source", "mic")
+    service.says("listening to mic,")
+    assert not re.search(f"listening to (after|last|{NAME})", "".join(service.said))
+
+
+def test_it_outlives_a_suspend_and_a_restart_of_the_server(desktop):
+    service, _ = Service(desktop), desktop.record(NAME)
+    service.says("listening to mic")
+    desktop.pactl("suspend-sink", "air", "1")
+    for process in desktop.daemons:
+        process.send_signal(signal.SIGSTOP)
+    time.sleep(6)
+    for process in desktop.daemons:
+        process.send_signal(signal.SIGCONT)
+    desktop.pactl("suspend-sink", "air", "0")
+    time.sleep(1)
+    assert echo_removed(desktop) > 40
+    desktop.restart()
+    service.says("the sound server is back")
+    assert talker_change(desktop) == pytest.approx(0, abs=1)
+    service.stop()
 
 
 def test_it_clears_up_after_a_run_that_was_killed_but_not_a_living_one(desktop):
-    first = offer(desktop)
+    first, _ = Service(desktop), desktop.record(NAME)
+    first.says("listening to mic")
     assert "already a source named" in desktop.launch(*COMMAND, "virtual-mic").communicate(timeout=60)[1]
-    first.kill()
-    wait_for(lambda: "pacat" not in desktop.pactl("list", "short", "clients"), "its streams to end", 10)
-    assert NAME in desktop.pactl("list", "short", "sources")
-    assert offer(desktop, "--duration", 0.5).wait(20) == 0
-    assert NAME not in desktop.pactl("list", "short", "sources")
+    first.program.kill()
+    wait_for(lambda: not recorders(desktop), "its streams to end", 10)
+    if desktop.server == "pulse":  # where the source is a module, which outlives us
+        assert NAME in desktop.pactl("list", "short", "sources")
+    assert Service(desktop, "--duration", 0.5).program.wait(20) == 0
+    wait_for(lambda: NAME not in desktop.pactl("list", "short", "sources"), "its source to go", 10)
+
+
+def test_a_recording_keeps_it_listening(desktop, tmp_path):
+    desktop.play(speech(0, 30), "air")
+    assert Service(desktop, "--duration", 2, "--record", tmp_path / "clean.wav").program.wait(20) == 0
+    recorded = soundfile.read(tmp_path / "clean.wav")[0]
+    assert len(recorded) == 2 * RATE
+    assert recorded[RATE:].std() > 0.01
 
 
 def test_one_microphone_alone_is_not_cancelled_against_itself(desktop):
@@ -101,3 +203,15 @@ def test_one_microphone_alone_is_not_cancelled_against_itself(desktop):
     messages = program.communicate(timeout=120)[1]
     assert program.returncode == 1
     assert all(advice in messages for advice in ("virtual-mic", "--play", "--hum"))
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="this needs systemd")
+def test_systemd_accepts_the_unit_in_the_docs(tmp_path):
+    unit = re.search(r"```ini\n(.*?)```", (ROOT / "docs/live.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    (tmp_path / "clmls-stream.service").write_text(unit.replace("%h/.local/bin/clmls-stream", " ".join(COMMAND)))
+    command = ["systemd-analyze", "--user", "verify", tmp_path / "clmls-stream.service"]
+    report = subprocess.run(
+        command, env=os.environ | {"XDG_RUNTIME_DIR": str(tmp_path)}, capture_output=True, text=True
+    )
+    assert report.returncode == 0, report.stderr
+    assert "clmls-stream.service" not in report.stderr

@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from clmls_stream.live import desktop, device
+from clmls_stream.live import device
+from clmls_stream.live.desktop import server
 from clmls_stream.live.playout import Monitor, Player
-from tests.support import COMMAND
+from clmls_stream.live.rings import Pace
+from tests.support import COMMAND, noise
 
 
 class TwoClocks:
     samplerate, period, outputs, waiting = 8000, 128, 1, 0
+    pace, resting = Pace.OWN_CLOCK, False
 
     def __init__(self, ppm):
         self.queued, self.playing, self.played, self._owed, self._ratio = 0, False, 0, 0.0, 1 + ppm * 1e-6
@@ -45,9 +48,9 @@ def test_latency_stays_bounded_for_half_an_hour_on_two_clocks(ppm):
         clocks.tick()
         monitor.send(block)
         queued.append(clocks.queued)
-    assert monitor.dropouts == 0
+    assert monitor.queue.dropouts == 0
     assert 640 - 256 <= min(queued) <= max(queued) <= 640 + 256
-    assert monitor.slipped == pytest.approx(abs(ppm) * 14.4, rel=0.1)
+    assert monitor.queue.slipped == pytest.approx(abs(ppm) * 14.4, rel=0.1)
 
 
 class Ramp:
@@ -69,8 +72,73 @@ def test_a_played_reference_keeps_step_with_the_loudspeaker(ppm):
         reference = player.played_during(128 * count)
         if step not in (5000, 5001) or not ppm:  # a resampler rings at the edges of the gap
             assert not reference.any() or abs(reference.max() - clocks.played) <= (640 if ppm else 0)
-    assert player.dropouts == 1
+    assert player.queue.dropouts == 1
     assert reference.all()
+
+
+def test_a_played_reference_does_not_step_when_the_output_fills_its_buffer():
+    clocks = TwoClocks(0)
+    player, references = Player(clocks, Ramp(), 1), []
+    clocks.queued -= 400  # taken at once, and played later
+    for _ in range(500):
+        clocks.tick()
+        references.append(player.played_during(128))
+    np.testing.assert_array_equal(np.concatenate(references)[:, 0], np.arange(1, 64001))
+
+
+class OneClock:
+    """An output that plays silence for a cycle when it has too little, and goes on."""
+
+    samplerate, period, waiting, pace, resting, playing = 48000, 512, 0, Pace.INPUT_CLOCK, False, True
+
+    def __init__(self):
+        self._queue, self.played = np.zeros(0), []
+
+    @property
+    def queued(self):
+        return len(self._queue)
+
+    def write(self, frames):
+        self._queue = np.r_[self._queue, frames[:, 0]]
+
+    def restart(self, _):
+        return 0
+
+    def tick(self):
+        enough = self.queued >= self.period
+        self.played.append(self._queue[: self.period] if enough else np.zeros(self.period))
+        self._queue = self._queue[self.period * enough :]
+
+
+def through_one_clock(sound, late):
+    """The blocks numbered in `late` miss their cycle. Returns what was played, and each cycle's backlog."""
+    output, held, backlog = OneClock(), np.zeros(0), []
+    monitor = Monitor(output, 0.01)
+    for number, block in enumerate(sound.reshape(-1, 512)):
+        held = np.r_[held, block]
+        if number not in late:
+            monitor.send(held)
+            held = held[:0]
+        output.tick()
+        backlog.append(output.queued)
+    return np.concatenate(output.played), backlog, monitor.queue
+
+
+def test_a_late_block_is_counted_and_its_backlog_is_shed_only_in_the_next_silence():
+    speech = noise(0, 300 * 512) / 10
+    played, backlog, queue = through_one_clock(np.r_[speech, np.zeros(300 * 512)], late={50})
+    np.testing.assert_allclose(played[played != 0], speech, atol=1e-12)
+    assert min(backlog[60:300]) >= 400
+    assert max(backlog[-100:]) < 128
+    assert queue.dropouts >= 1
+    assert queue.lost == pytest.approx(512, abs=64)
+
+
+def test_a_worker_that_is_often_late_gets_a_period_more_until_it_is_no_longer():
+    sound = np.r_[np.zeros(500 * 512), noise(0, 500 * 512) / 10, np.zeros(3000 * 512)]
+    played, backlog, _ = through_one_clock(sound, late=set(range(20, 1000, 70)))
+    assert np.ptp(np.flatnonzero(played)) + 1 == 500 * 512
+    assert max(backlog[-100:]) < 128
 
 
 def fake_portaudio(monkeypatch, devices, default=(-1, -1)):
@@ -150,5 +218,5 @@ def test_a_library_that_will_not_load_is_named(tmp_path, module, failure, messag
 
 
 def test_on_other_systems_virtual_mic_points_to_a_loopback_device(monkeypatch, cli):
-    monkeypatch.setattr(desktop, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(server, "sys", SimpleNamespace(platform="darwin"))
     assert "--reference-device" in cli("virtual-mic").error

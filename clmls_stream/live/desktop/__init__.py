@@ -1,0 +1,1 @@
+"""A virtual microphone on the desktop's sound server: PipeWire or PulseAudio."""
