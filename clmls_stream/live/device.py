@@ -160,7 +160,10 @@ class _Input:
 
 
 class Device:
-    """`Rings` on PortAudio. With a `second` input, its first `references` channels follow the picked ones."""
+    """`Rings` on PortAudio. With a `second` input, its first `references` channels follow the picked ones.
+
+    `buffer` is the seconds that PortAudio is asked to hold.
+    """
 
     pace, resting = Pace.OWN_CLOCK, False
 
@@ -171,6 +174,7 @@ class Device:
         samplerate: float,
         picks: Sequence[int],
         latency: float,
+        buffer: float,
         second: str | int | None,
         references: int,
     ) -> None:
@@ -187,7 +191,7 @@ class Device:
             _check(loopback, "input", references, samplerate)
         self._joiner = SecondInput(len(picks), references, samplerate, max(0.01, latency / 8)) if loopback else None
         self.delay = self._joiner.delay if self._joiner else 0
-        settings = {"samplerate": samplerate, "latency": latency / 4}
+        settings = {"samplerate": samplerate, "latency": buffer}
         self._streams: list[Any] = []
         try:
             if recorder["index"] == player["index"]:

@@ -82,13 +82,13 @@ class Player:
 
     _AHEAD = 0.5  # seconds queued; nothing waits on this, so it can be generous
     _RING_OUT = 0.5  # seconds of silence after the file, for its echo to die away
-    _SLACK, _TOLERANCE = 0.002, 0.06  # seconds
+    _TOLERANCE = 0.06  # seconds
     in_flight = 0.0
 
     def __init__(self, device: Rings, source: Resampled, references: int) -> None:
         self._device, self._source, self._references = device, source, references
         rate, self._silence = device.samplerate, 0
-        self.queue = ElasticQueue(references, rate, rate, Governor(self._SLACK, self._TOLERANCE))
+        self.queue = ElasticQueue(references, rate, rate, Governor(0, 0))
         self._start(0)
 
     @property
@@ -101,6 +101,9 @@ class Player:
             queue.broke(self._start(count))
         elif (room := int(self._AHEAD * rate) - device.queued) > rate / 20:
             device.write(self._reference(self._more(room)))
+        # Callbacks move the level by a period, and that is not drift.
+        queue.governor.slack = device.period / rate / 2
+        queue.governor.tolerance = max(self._TOLERANCE, 4 * queue.governor.slack)
         queue.steer((queue.ahead - device.queued - device.waiting - count) / rate, count / rate)
         return queue.pull(count)
 

@@ -92,7 +92,11 @@ def on_sound_card(
     ]
     if len(picks) != needed:
         raise ValueError(f"this processor needs {needed} input channel(s), got {len(picks)}")
-    return partial(Device, source, sink, session.samplerate, picks, session.latency, reference, session.references)
+    # A short buffer makes a desktop's server shorten its cycle, and each cycle that it then misses moves the echo.
+    rate, buffer = session.samplerate, session.latency / 4
+    if session.play is not None:
+        buffer = max(buffer, min(session.latency, _PLAY_LATENCY) / 2)
+    return partial(Device, source, sink, rate, picks, session.latency, buffer, reference, session.references)
 
 
 class Session:

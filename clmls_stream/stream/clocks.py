@@ -10,7 +10,7 @@ _CROSSINGS = 24  # of the interpolating sinc, either way
 _PHASES = 128
 _WINDOW = 1.0  # seconds over which a level is averaged, since callbacks vary in size and in time
 _SMOOTHING, _PULL, _SETTLING = 8.0, 40.0, 200.0  # seconds; slow enough for a canceller to follow the trim
-_FAR = 0.025  # seconds of error, beyond which the pull stiffens, since an echo may soon come before its reference
+_FAR = 0.02  # seconds of error, beyond which the pull stiffens, since an echo may soon come before its reference
 _LARGEST_TRIM = 3e-3
 
 
