@@ -61,7 +61,7 @@ def echo_removed(desktop: Desktop) -> float:
 def delay_added(desktop: Desktop, source: str) -> float:
     """The typical time between a burst's arrival at a recorder on the microphone, and at one on the new source."""
     arrivals: dict[str, list[float]] = {"mic": [], source: []}
-    shape = ["--raw", "--format=float32ne", "--channels=1", f"--rate={RATE}", "--latency-msec=11"]
+    shape = ["--raw", "--format=float32ne", "--channels=1", f"--rate={RATE}", "--latency=2048"]
     recorders = {name: desktop.launch("parec", *shape, f"--device={name}") for name in arrivals}
 
     def listen(name: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.checks import Samples
 from ..rings import Pace
 from .keeper import Keeper
-from .pipes import wait_for_sound
+from .pipes import Recorder, wait_for_sound
 from .server import REFERENCES, SAMPLERATE
 
 _WAIT = 0.1  # seconds without input, after which the output is taken to have stopped
@@ -30,7 +30,7 @@ class VirtualMicrophone:
         self._keeper = Keeper(name, latency, always, tell)
         self._backend, self._capture = self._keeper.backend, self._keeper.capture
         self.name, self.playing, self.resting, self.lost_input = self._keeper.microphone, False, True, 0
-        self._earlier_dropouts, self._last_input = 0, 0.0
+        self._earlier_dropouts, self._last_input, self.queued = 0, 0.0, 0
 
     def start(self) -> None:
         self._keeper.start()
@@ -52,10 +52,6 @@ class VirtualMicrophone:
         return self._capture.recorders[0].backlog if self._capture else 0
 
     @property
-    def queued(self) -> int:
-        return self._backend.feed.backlog
-
-    @property
     def xruns(self) -> int:
         capture = self._capture
         return self._earlier_dropouts + (capture.dropouts if capture else 0)
@@ -68,7 +64,7 @@ class VirtualMicrophone:
         self._backend, self.name = keeper.backend, keeper.microphone
         self.resting = not (self._capture and keeper.is_listened_to)
         if self._capture:
-            wait_for_sound(self._capture.recorders, _WAIT)
+            self._wait(self._capture.recorders)
             frames = self._capture.read()
         else:
             keeper.has_capture.wait(_WAIT)
@@ -77,6 +73,12 @@ class VirtualMicrophone:
         if self.resting or time.monotonic() - self._last_input >= _WAIT:
             self._stand_by()
         return frames
+
+    def _wait(self, recorders: list[Recorder]) -> None:
+        """The queue is measured in mid-cycle. At the start of one, it is empty whether or not pw-cat is waiting."""
+        if self.playing and not wait_for_sound(recorders, self.period / 3 / SAMPLERATE):
+            self.queued = self._backend.feed.backlog
+        wait_for_sound(recorders, _WAIT)
 
     def _stand_by(self) -> None:
         """Leave no old sound for the next listener. pw-cat hangs while its pipe is empty, so it gets silence."""
@@ -91,11 +93,11 @@ class VirtualMicrophone:
         self.lost_input += self._backend.feed.write(frames)
 
     def restart(self, frames: Samples) -> int:
-        """All that is thrown away is filler."""
+        """All that is thrown away is filler. pw-cat holds a period of that, which takes the place of the first."""
         if not self.resting:
             self._backend.feed.empty()
-            self.write(frames)
-            self.playing = True
+            self.write(frames[self.period :])
+            self.playing, self.queued = True, max(0, len(frames) - self.period)
         return 0
 
     def close(self) -> None:

@@ -73,11 +73,12 @@ class Recorder(_End):
         return np.frombuffer(data, np.float32).reshape(-1, self._frame // 4)
 
 
-def wait_for_sound(recorders: Sequence[Recorder], seconds: float) -> None:
+def wait_for_sound(recorders: Sequence[Recorder], seconds: float) -> bool:
+    """Whether any came."""
     if living := [recorder for recorder in recorders if not recorder.has_ended]:
-        select.select(living, [], [], seconds)
-    else:
-        time.sleep(seconds)
+        return bool(select.select(living, [], [], seconds)[0])
+    time.sleep(seconds)
+    return False
 
 
 class Feed(_End):
