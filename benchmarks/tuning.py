@@ -38,7 +38,7 @@ OFF = {  # the values that switch each mechanism off
     "expecting a misfit": {"residual.chance": NEVER},
     "wariness of bursts": {"gate.wariness": 0},
     "levelling the background": {"gate.levelling": 0},
-    "believing a talker": {"gate.talker_gain": 0},
+    "believing a talker": {"gate.believed": NEVER},
     "comfort noise": {"comfort.level": 0},
 }
 Changes = dict[str, float]

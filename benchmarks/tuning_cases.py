@@ -107,6 +107,15 @@ def suppressed(confirming: bool = False) -> Iterator[Figure]:
     yield Figure("suppressed: a quiet talker's STOI lost", float(np.mean(costs)), 4.2, -1.5)
     if not confirming:
         far = [measures.pair(name) for name in measures.PAIRS if name.startswith("far")]
+        # One talker on each device is too few to tune on: other words, at other moments, lost twice as much.
+        early = [
+            [one[: max(5 * measures.RATE, len(one) - 3 * measures.RATE)] for one in pair] for pair in devices + far
+        ]
+        costs = [
+            measures.quiet_talker_cost(CANCEL["linear"], cancel, *pair, seed)
+            for seed, pair in enumerate(devices + far + early, 40)
+        ]
+        yield Figure("suppressed: the same, for more talkers", float(np.mean(costs)), 4.2, -1.5)
         yield Figure(
             "suppressed: hard devices", np.mean([measures.reduction(pair[0], cancel(*pair)) for pair in far]), 31.3
         )

@@ -278,6 +278,14 @@ def test_the_guard_lifts_on_evidence_and_returns_for_a_louder_reference(bench):
     noise_from_before = seconds_guarded(1e8, before=1)
     assert noise_from_before == pytest.approx(guard.Tuning.pause + guard.Tuning.doubt, abs=0.02)
 
+    # A talker on headphones says a word and pauses. That pause counts, though silence before any sound did not.
+    bench.show(1e3)
+    guards(bench.s, BANDS * 1e12)
+    bench.show(1e6)
+    assert all(guards(bench.s, BANDS * 1e12) for _ in range(SECOND // 10))
+    bench.show(1e3)
+    assert sum(guards(bench.s, BANDS * 1e12) for _ in range(3 * SECOND)) / SECOND == pytest.approx(0.44, abs=0.04)
+
 
 def test_the_gate_shuts_on_echo_and_stays_open_between_a_talkers_words(bench):
     choose = stage_call(lambda s, frame, _: gate.choose_gains(s.gate, frame, s.fit.states[0], 0.0, False))
@@ -293,8 +301,9 @@ def test_the_gate_shuts_on_echo_and_stays_open_between_a_talkers_words(bench):
     assert gain_after(0.02, left=100) > 0.5  # a burst
     assert gain_after(0.1, left=1) < 0.02
     assert gain_after(0.5, left=100) > 0.95  # a word
-    assert gain_after(0.1, left=1) > 0.3
-    assert gain_after(2, left=1) < 0.01
+    assert gain_after(1, left=3) == pytest.approx(2 / 3, abs=0.02)  # its quiet end, which would open no gate
+    assert gain_after(0.1, left=1) == pytest.approx(gate.Tuning.talker_gain)
+    assert gain_after(2, left=3) < 0.01
 
 
 def test_comfort_noise_fills_only_what_the_gain_takes(bench):

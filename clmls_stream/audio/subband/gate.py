@@ -1,7 +1,7 @@
 """Choose each band's gain: turn it down by the echo that is expected in it, and shut all while echo is all there is.
 
-A talker who has kept the gate open for a while is believed. From then on no band is turned far down, because the
-quiet parts of words carry much of their meaning.
+A talker who has kept the gate open for a while is believed. The gate then stays open for the rest of the sentence, and
+only the bands' own gains act: under a loud echo, the quiet parts of words would not open it, and they carry much meaning.
 """
 
 import numpy as np
@@ -26,8 +26,10 @@ class Tuning:
     speed: float = 0.018  # s in which the gate moves
     belief_rise: float = 0.07  # s
     belief_fall: float = 0.4
-    believed: float = 0.55  # from this belief on, the least gain rises,
-    talker_gain: float = 0.5  # to this amplitude
+    believed: float = 0.8  # from this belief on, the gate is held open,
+    hold: float = 2.0  # for these seconds,
+    release: float = 0.7  # of which the last let it go slowly
+    talker_gain: float = 0.1  # the least amplitude of a band meanwhile
     least_gain: float = 0.002
 
 
@@ -35,6 +37,7 @@ class Gate:
     opening: float  # each from 0 to 1
     belief: float  # in a talker
     echoing: float
+    holding: float  # s for which it is yet to be held open
 
 
 @inline
@@ -77,12 +80,13 @@ def choose_gains(stage: Stage[Tuning, Gate, Nothing], frame: Frame, fit: Fit, ec
     talking = state.opening if _is_more_than_noise(frame) else 0.0
     memory = tuning.belief_rise if talking > state.belief else tuning.belief_fall
     state.belief = 0.0 if guarding else state.belief + frame.seconds / memory * (talking - state.belief)
-    least = max(
-        tuning.least_gain, tuning.talker_gain * min(1.0, 2 * (state.belief - tuning.believed) / (1 - tuning.believed))
-    )
+    state.holding = tuning.hold if state.belief > tuning.believed else (not guarding) * (state.holding - frame.seconds)
+    state.holding = max(0.0, state.holding)
+    held = min(1.0, state.holding / tuning.release)
+    opening, least = max(state.opening, held), max(tuning.least_gain, tuning.talker_gain * held)
 
     for band in range(0, frame.width, FLOATS):
         unwanted = load(signals.expected, band) + levelling * load(signals.background, band)
-        gain = within_unit(1 - unwanted / (load(signals.residual, band) + TINY)) * state.opening
+        gain = within_unit(1 - unwanted / (load(signals.residual, band) + TINY)) * opening
         gain = larger(larger(gain, least), load(frame.scale.spared, band))
         store(signals.gain, band, if_negative(TONAL - load(signals.tonality, band), splat(signals.gain, 1), gain))

@@ -14,6 +14,7 @@ class Tuning:
     doubt: float = 0.32  # s of sound that it takes to find an echo; a talker on headphones loses as much
     found_doubt: float = 0.5  # s that it then takes to learn it
     haste: float = 8.0  # a good fit is worth this much more than other sound, which is this far over the floor
+    begun: float = 0.05  # s of sound with no echo in it, after which a pause in the primary is worth half as much
     louder: float = 30.0  # a rise in the reference's power that outdates the evidence
     loudest_echo: float = 300.0  # power, over the reference's
     pause: float = 1.0  # s; the longest delay, so a reference that is silent for longer may come back with another
@@ -48,7 +49,9 @@ def is_guarding(stage: Stage[Tuning, Guard, Nothing], frame: Frame, fit: Fit, pl
     if is_paused:
         state.waited, state.doubt = 0.0, max(state.doubt, tuning.doubt if state.presence else 0.0)
     elif could_be_echo:
-        worth = tuning.haste if fit.steady_fit > GOOD_FIT else 1.0 if is_sound or state.waited > tuning.pause else 0.0
+        has_begun = state.doubt < tuning.doubt - tuning.begun and not state.presence
+        worth = 1.0 if is_sound or state.waited > tuning.pause else 0.5 * has_begun
+        worth = tuning.haste if fit.steady_fit > GOOD_FIT else worth
         state.doubt = max(0.0, state.doubt - worth * frame.seconds)
         state.waited = state.waited + (not worth) * frame.seconds if state.doubt else 0.0
         state.tested = playback.level if state.doubt else state.tested
