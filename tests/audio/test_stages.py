@@ -261,7 +261,7 @@ def test_the_guard_lifts_on_evidence_and_returns_for_a_louder_reference(bench):
     @stage_call
     def guards(s, frame, played):
         playback.follow_playback(s.playback.tuning[0], s.playback.states[0], played, s.seconds)
-        return guard.is_guarding(s.guard, frame, s.fit.states[0], s.playback.states[0])
+        return guard.is_guarding(s.guard, frame, s.fit.states[0], s.playback.states[0], s.gate.states[0].belief)
 
     def seconds_guarded(level, before=0.01):
         bench.show(before * level**0.5)
@@ -285,6 +285,11 @@ def test_the_guard_lifts_on_evidence_and_returns_for_a_louder_reference(bench):
     assert all(guards(bench.s, BANDS * 1e12) for _ in range(SECOND // 10))
     bench.show(1e3)
     assert sum(guards(bench.s, BANDS * 1e12) for _ in range(3 * SECOND)) / SECOND == pytest.approx(0.44, abs=0.04)
+
+    bench.s.gate.states["belief"] = 1
+    assert seconds_guarded(1e14) > 0.3  # the talker may be the echo, since none is known
+    bench.s.guard.states["has_fitted"] = bench.s.guard.states["presence"] = 1
+    assert seconds_guarded(1e18) == 0
 
 
 def test_the_gate_shuts_on_echo_and_stays_open_between_a_talkers_words(bench):

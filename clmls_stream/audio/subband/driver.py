@@ -67,7 +67,7 @@ def _cancel(stages: Stages, frame: Frame) -> None:
 @inline
 def _suppress(stages: Stages, frame: Frame) -> None:
     fit, gate = stages.fit.states[frame.microphone], stages.gate.states[frame.microphone]
-    guarding = is_guarding(stages.guard, frame, fit, stages.playback.states[0])
+    guarding = is_guarding(stages.guard, frame, fit, stages.playback.states[0], gate.belief)
     presence = min(1.0, 4 * stages.guard.states[frame.microphone].presence)
     follow_background(stages.background, frame)
     echo = estimate_residual(stages.residual, frame, fit, presence, max(gate.opening, gate.belief))

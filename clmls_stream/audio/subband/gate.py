@@ -28,7 +28,7 @@ class Tuning:
     belief_fall: float = 0.4
     believed: float = 0.8  # from this belief on, the gate is held open,
     hold: float = 2.0  # for these seconds,
-    release: float = 0.7  # of which the last let it go slowly
+    release: float = 0.5  # of which the last let it go slowly
     talker_gain: float = 0.1  # the least amplitude of a band meanwhile
     least_gain: float = 0.002
 

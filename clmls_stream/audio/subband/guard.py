@@ -2,6 +2,7 @@
 
 The guard lifts on evidence: a good fit, or a while of sound in which no echo was found. That second kind holds only
 for a reference about as loud as the one it was gathered on, so the hiss of an idle reference proves nothing.
+Once the path has been learnt, the guard does not return over somebody who is talking.
 """
 
 from ...core.kernels.jit import routine
@@ -26,12 +27,16 @@ class Guard:
     waited: float  # s of that doubt in which the primary had no sound
     tested: float  # the reference's level when the evidence began
     presence: float  # 1 while an echo is seen
+    has_fitted: int  # whether that echo has had a good fit
     floor: float  # the primary's least power of late
     earlier_floor: float  # that, before the reference grew louder
 
 
 @routine
-def is_guarding(stage: Stage[Tuning, Guard, Nothing], frame: Frame, fit: Fit, playback: Playback) -> bool:
+def is_guarding(
+    stage: Stage[Tuning, Guard, Nothing], frame: Frame, fit: Fit, playback: Playback, belief: float
+) -> bool:
+    """`belief` is the gate's in a talker, from 0 to 1."""
     tuning, state = stage.tuning[0], stage.states[frame.microphone]
     # In silence, or in noise that was there before, the echo may still be on its way, so that is no evidence.
     state.floor = min((1 + 2 * frame.seconds) * state.floor, frame.heard) if state.floor else frame.heard
@@ -42,11 +47,14 @@ def is_guarding(stage: Stage[Tuning, Guard, Nothing], frame: Frame, fit: Fit, pl
     elif not playback.quiet:
         state.presence = max(0.0, state.presence - frame.seconds / tuning.absence)
 
+    state.has_fitted = fit.steady_fit > GOOD_FIT or (state.has_fitted > 0 and state.presence > 0)
     is_paused, could_be_echo = playback.quiet > tuning.pause, playback.peak * tuning.loudest_echo > frame.heard
     if playback.level > tuning.louder * state.tested:
         state.tested, state.doubt = playback.level, max(state.doubt, tuning.doubt)
         state.earlier_floor = state.floor
-    if is_paused:
+    if belief > 0.5 and state.has_fitted:
+        state.doubt = 0.0
+    elif is_paused:
         state.waited, state.doubt = 0.0, max(state.doubt, tuning.doubt if state.presence else 0.0)
     elif could_be_echo:
         has_begun = state.doubt < tuning.doubt - tuning.begun and not state.presence
