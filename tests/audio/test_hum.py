@@ -79,3 +79,38 @@ def test_a_bass_line_on_49_hz_is_left_alone():
     ]
     music = np.tile(np.concatenate(notes), 3) + noise(0, 144000) / 100
     assert decibels(cs.HumCanceller(8000).process(music) - music, music) < -40
+
+
+@pytest.mark.parametrize("rate", [250, 1000, 16000])
+def test_triggers_status_words_and_counters_pass_unchanged(rate):
+    count, rng = 10 * rate, np.random.default_rng(0)
+    codes = np.repeat(rng.integers(0, 4, 250) * (rng.random(250) < 0.2), rate // 25)
+    in_step = np.arange(count) % (rate // 10) < 3  # it has a line of its own at 50 Hz
+    others = np.column_stack([codes, 0xFF0000 + codes, in_step, np.arange(count) % 256])
+    hum = mains(50, rate)
+    cleaned = cs.HumCanceller(rate).process(np.column_stack([hum + noise(0, count) / 1000, others]))
+    np.testing.assert_array_equal(cleaned[:, 1:], others)
+    assert decibels(cleaned[5 * rate :, 0], hum) < -25
+
+
+@pytest.mark.parametrize(("rate", "pulses"), [(1000, 160), (2000, 130)])
+def test_a_strong_stimulator_does_not_pull_it_off_the_mains(rate, pulses):
+    wanted = sum(tone(order * pulses, 30 * rate, rate, 400) for order in (1, 2, 3)) + 2 * noise(0, 30 * rate)
+    hum, canceller = tone(50.02, 30 * rate, rate, 20), cs.HumCanceller(rate)
+    assert decibels(hum, (canceller.process(wanted + hum) - wanted)[5 * rate :]) > 15
+    assert canceller.stats.frequency == pytest.approx(50.02, abs=0.03)
+
+
+@pytest.mark.parametrize("orders", [range(7, 37), range(9, 40, 2), range(1, 61)], ids=["high", "high and odd", "all"])
+@pytest.mark.parametrize(("nominal", "seconds"), [("auto", 2), (50, 1.2)])
+def test_buzz_is_found_soon_and_sooner_if_the_mains_is_named(orders, nominal, seconds):
+    buzz = sum(np.sin(2 * np.pi * order * 50.03 * np.arange(80000) / 16000 + order**2) for order in orders)
+    rest = noise(0, 80000) / 10
+    error = cs.HumCanceller(16000, nominal).process(buzz + rest) - rest
+    assert decibels(error[int((seconds + 0.5) * 16000) :], buzz) < -15
+
+
+def test_a_long_note_that_is_nearly_on_the_mains_is_left_alone():
+    note = sum(tone(order * 49.64, 32000, 8000, 0.1 / order) for order in range(1, 9))
+    music = np.r_[np.zeros(24000), note, np.zeros(8000)] + noise(0, 64000) / 1000
+    np.testing.assert_array_equal(cs.HumCanceller(8000).process(music), music)

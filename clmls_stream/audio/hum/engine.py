@@ -65,7 +65,11 @@ class HumEngine(Engine):
         self._hop = max(4, round(_HOP * rate))
         self._interval = self._hop * max(1, round(_SEARCH_EVERY * rate / self._hop))
         self._orders = np.arange(1, 1 + np.clip(int(rate / 2 / self._nominals[0]), _MOST_ALIASED, _MOST_HARMONICS))
-        self._search, self._retuned, self.warm_up_frames = Search(rate, self._nominals), True, 3 * self._interval
+        self._search, self._retuned, self.warm_up_frames = (
+            Search(rate, self._nominals, mains != "auto"),
+            True,
+            3 * self._interval,
+        )
         self._allocate(0 if channels is None else checks.whole("channels", channels, 1, checks.MAX_CHANNELS))
 
     def _allocate(self, channels: int) -> None:
@@ -112,11 +116,8 @@ class HumEngine(Engine):
         return in_order(len(self._recent), seen, min(count, seen))
 
     def _spectrum(self, seconds: float, factor: int, oversampling: int) -> Spectrum:
-        count = min(round(seconds * self.samplerate), int(self._s["samples"])) // factor
-        samples = self._recent.take(self._latest(count * factor), axis=0)
-        samples = samples.reshape(count, factor, -1).sum(axis=1) if factor > 1 else samples
-        size = 1 << int(oversampling * seconds * self.samplerate / factor - 1).bit_length()
-        return Spectrum(samples, self.samplerate / factor, size, self._nominals[0])
+        samples = self._recent.take(self._latest(round(seconds * self.samplerate)), axis=0)
+        return Spectrum(samples, self.samplerate, factor, oversampling * seconds, self._nominals[0])
 
     def _look(self) -> None:
         s, elapsed, every = self._s, self._interval / self.samplerate, round(_LOOK_EVERY / _SEARCH_EVERY)

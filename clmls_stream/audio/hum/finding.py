@@ -1,6 +1,9 @@
 """Find the mains frequency in a spectrum, tell it from music, and say which harmonics each channel has."""
 
+from functools import lru_cache
+
 import numpy as np
+import soxr
 from scipy import fft
 
 from ...core.checks import Samples
@@ -9,11 +12,15 @@ from ...core.state import State, fields, record
 AUDIO_RATE = 4000  # Hz; from here up the signal may be music, and a line must last longer to count
 LINGER = 10.0  # seconds for which a harmonic stays cancelled after it was last seen
 _RANGE, _USUAL_RANGE = 0.0185, 0.012  # of the nominal frequency: how far a grid and a recorder's clock may be off
+_NEAR_RANGE = 0.003  # a line in sound that is further off, and was not there from the start, is more likely a note
 _CANDIDATES = np.linspace(-0.03, 0.03, 61)
 _LARGEST_GAP = 4  # orders from one harmonic to the next, or to the first: a lone high tone is not hum
+_HIGHEST = 56  # orders in which a comb is looked for
+_COMB, _COMB_CANDIDATES = 4, np.linspace(-0.012, 0.012, 97)  # this many harmonics in a row need no lower one
 _CLEAR, _PRESENT, _FAINT = 30.0, 12.0, 5.5  # a line over the median of its surroundings; the last is of its mean
 _AVERAGING = 4.0  # seconds
 _SENSOR_WAIT, _AUDIO_WAIT, _LONG_WAIT = 0.15, 1.3, 8.0  # seconds for which a line must hold still
+_NAMED_WAIT = 0.5  # in sound, when the user has named the mains; among notes it is then the usual wait
 _BURIED = 1e-4  # the strongest harmonic's power, over that of everything near and above the fundamental
 _NOTES, _NOTE = 3, 100.0  # this many other lines, this prominent, are music
 _SEARCH = record(real="frequency size steady looked musical")
@@ -24,20 +31,47 @@ def folded(frequency: Samples | float, samplerate: float) -> Samples:
     return np.asarray((np.add(frequency, samplerate / 2)) % samplerate - samplerate / 2)
 
 
+@lru_cache(4)
+def _window(length: int) -> Samples:
+    return np.hanning(length).astype(np.float32)
+
+
+def _is_stepwise(rows: Samples, half_cycles: float) -> Samples:
+    """Triggers, status words and counters run straight, but for steps: fewer than hum has `half_cycles` in a sample.
+
+    A counter that wraps often is known by its exact steps of one.
+    """
+    most, is_stepwise = min(0.4, half_cycles) * rows.shape[1], np.ones(len(rows), bool)
+    for length in (int(4 * most) + 2, rows.shape[1]):  # the short look nearly always settles it
+        steps = np.diff(rows[doubtful := np.flatnonzero(is_stepwise), :length])
+        is_counter = np.count_nonzero(steps == 1, axis=1) > 0.75 * steps.shape[1]
+        is_stepwise[doubtful] = is_counter | (np.count_nonzero(np.diff(steps), axis=1) < most)
+    return is_stepwise
+
+
 class Spectrum:
     """Of (time, channels), with its phases at the window's centre."""
 
-    def __init__(self, samples: Samples, samplerate: float, size: int, nominal: float) -> None:
-        rows = (samples - samples.mean(axis=0)).T
-        rows *= np.hanning(len(samples)) / np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-150)
-        self._scale, self._length = np.ptp(samples, axis=0), len(samples)
-        self.values = fft.rfft(rows.astype(np.float32), size).T
-        self._samplerate, self._size, self.resolution = samplerate, size, samplerate / len(samples)
+    def __init__(self, samples: Samples, samplerate: float, factor: int, oversampling: float, nominal: float) -> None:
+        """It is decimated by `factor`, and has at least `oversampling` bins a hertz."""
+        rows = np.ascontiguousarray(samples.T)
+        self.is_stepwise = _is_stepwise(rows, 2 * nominal / samplerate)
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        rows[self.is_stepwise] = 0
+        self._scale = np.ptp(rows, axis=1)
+        rows = (rows / np.maximum(self._scale, 1e-150)[:, None]).astype(np.float32)
+        if factor > 1:  # with a real filter, or the high harmonics of a buzz would fold down and pass for notes
+            rows = np.array([soxr.resample(row, factor, 1, "LQ") for row in rows])
+        samplerate, self._length = samplerate / factor, rows.shape[1]
+        size = 1 << int(oversampling * samplerate - 1).bit_length()
+        rows *= _window(self._length)
+        self.values = fft.rfft(rows, size).T
+        self.samplerate, self._size, self.resolution = samplerate, size, samplerate / self._length
         reach = max(np.clip(0.4 * nominal, 5, 12), 0.08 * nominal, 5 * self.resolution)
         self._around = np.linspace(-reach, reach, 25)
 
     def _bins(self, frequencies: Samples) -> Samples:
-        return np.asarray(np.rint(abs(folded(frequencies, self._samplerate)) * self._size / self._samplerate), int)
+        return np.asarray(np.rint(abs(folded(frequencies, self.samplerate)) * self._size / self.samplerate), int)
 
     def power(self, frequencies: Samples) -> Samples:
         values = self.values[self._bins(frequencies)]
@@ -45,13 +79,13 @@ class Spectrum:
 
     def power_above(self, frequency: float) -> Samples:
         """In the units of `power` for bins as wide as the resolution."""
-        values = self.values[int(frequency * self._size / self._samplerate) :]
+        values = self.values[int(frequency * self._size / self.samplerate) :]
         return np.asarray((values.real**2 + values.imag**2).sum(axis=0) * (self._length / self._size))
 
     def centred(self, frequencies: Samples) -> Samples:
         bins = self._bins(frequencies)
         values = self.values[bins] * np.exp(1j * np.pi * bins * (self._length - 1) / self._size)[:, None]
-        return np.asarray(np.where(folded(frequencies, self._samplerate)[:, None] < 0, values.conj(), values))
+        return np.asarray(np.where(folded(frequencies, self.samplerate)[:, None] < 0, values.conj(), values))
 
     def floor(self, frequencies: Samples) -> Samples:
         """(frequencies, channels). The second term keeps a loud tone's side lobes from passing for lines."""
@@ -60,11 +94,9 @@ class Spectrum:
 
     def peak(self, frequency: float, floor: Samples) -> tuple[float, float]:
         """The exact frequency of the peak there, and its size."""
-        step = self._samplerate / self._size
+        step = self.samplerate / self._size
         near = frequency + step * np.arange(-2, 3)
-        near += (self._bins(near) * step - abs(folded(near, self._samplerate))) * np.sign(
-            folded(near, self._samplerate)
-        )
+        near += (self._bins(near) * step - abs(folded(near, self.samplerate))) * np.sign(folded(near, self.samplerate))
         powers = self.power(near)
         pooled = np.log((powers / floor).sum(axis=1) + 1e-300)
         top = 1 + int(pooled[1:-1].argmax())
@@ -74,7 +106,7 @@ class Spectrum:
 
     def other_lines(self, fundamental: float) -> int:
         """How many lines below 1 kHz are no harmonics of this."""
-        centres = np.arange(36.0, min(1000.0, 0.45 * self._samplerate), 12)
+        centres = np.arange(36.0, min(1000.0, 0.45 * self.samplerate), 12)
         near = np.add.outer(centres, np.arange(-6, 6, 0.5))
         prominence = self.power(near).sum(axis=2) / self.floor(centres).sum(axis=1)[:, None]
         lines = near[np.arange(len(near)), prominence.argmax(axis=1)][prominence.max(axis=1) > _NOTE]
@@ -88,11 +120,20 @@ def _pooled(prominence: Samples) -> Samples:
     )
 
 
-class Search:
-    """For the fundamental, among the nominal frequencies."""
+def _comb_start(orders: Samples) -> int | None:
+    """The lowest of `_COMB` orders in a row, or of as many odd ones."""
+    for step in (1, 2):
+        runs = np.isin(orders[:, None] + step * np.arange(_COMB), orders).all(axis=1) & (orders % step == step - 1)
+        if runs.any():
+            return int(orders[runs.argmax()])
+    return None
 
-    def __init__(self, samplerate: float, nominals: list[float]) -> None:
-        self._samplerate, self._nominals = samplerate, nominals
+
+class Search:
+    """For the fundamental, among the nominal frequencies. One that `is_named` by the user is trusted sooner."""
+
+    def __init__(self, samplerate: float, nominals: list[float], is_named: bool) -> None:
+        self._samplerate, self._nominals, self._is_named = samplerate, nominals, is_named
         self._records = np.zeros(len(nominals), _SEARCH)
         self._means = np.zeros((len(nominals), _LARGEST_GAP, len(_CANDIDATES)))
 
@@ -122,18 +163,28 @@ class Search:
         order, rough = orders[lowest], nominal * (1 + _CANDIDATES[scores[lowest].argmax()])
         line, size = spectrum.peak(order * rough, floors[lowest])
         frequency = line / order if is_clear else nominal if abs(rough - nominal) < 0.5 else rough
-        if (
-            rate >= 1000
-            and spectrum.resolution < 1.1
-            and spectrum.other_lines(frequency if is_clear else 1e4) >= _NOTES
-        ):
+        strength = float(scores.max()) / order * (scores.max() > 1)
+        if not is_clear and (buzz := self._buzz(spectrum, nominal)):
+            is_clear, strength, (frequency, size) = True, 1.0, buzz
+        is_sound = rate >= AUDIO_RATE
+        if is_sound and spectrum.resolution < 1.1 and spectrum.other_lines(frequency if is_clear else 1e4) >= _NOTES:
             s["musical"] = LINGER
         off = abs(frequency / nominal - 1)
-        if scores.max() <= 1 or off > (_USUAL_RANGE if s["musical"] else _RANGE):
+        if not strength or off > (_USUAL_RANGE if s["musical"] else _RANGE):
             s["steady"] = max(0.0, s["steady"] - 2 * elapsed)
             return 0.0, 0.0
 
-        wait = _LONG_WAIT if s["musical"] or off > _USUAL_RANGE else _AUDIO_WAIT if rate >= AUDIO_RATE else _SENSOR_WAIT
+        usual, among_notes = (_NAMED_WAIT, _AUDIO_WAIT) if self._is_named else (_AUDIO_WAIT, _LONG_WAIT)
+        is_late = is_sound and not self._is_named and s["looked"] - s["steady"] > _AUDIO_WAIT
+        wait = (
+            _LONG_WAIT
+            if off > (_NEAR_RANGE if is_late else _USUAL_RANGE)
+            else among_notes
+            if s["musical"]
+            else usual
+            if is_sound
+            else _SENSOR_WAIT
+        )
         is_strict = wait > _SENSOR_WAIT  # a note dies away, and hum does not
         same_pitch = abs(frequency - s["frequency"]) < nominal * (0.0015 if is_strict else 0.004)
         if same_pitch and (not is_strict or 0.8 * s["size"] < size < 1.25 * s["size"]):
@@ -142,7 +193,21 @@ class Search:
             s["steady"] = max(0.0, s["steady"] - 3 * elapsed)
         if not s["steady"]:
             s["frequency"], s["size"] = frequency, size
-        return (float(scores.max()) / order, frequency) if s["steady"] > wait else (0.0, 0.0)
+        return (strength, frequency) if s["steady"] > wait else (0.0, 0.0)
+
+    def _buzz(self, spectrum: Spectrum, nominal: float) -> tuple[float, float] | None:
+        """The fundamental and the size of a comb of high harmonics, as a high-pass filter leaves of hum."""
+        orders = np.arange(1 + _LARGEST_GAP, int(0.45 * spectrum.samplerate / nominal))[:_HIGHEST]
+        if len(orders) < _COMB:
+            return None
+        floors, fundamentals = spectrum.floor(orders * nominal), nominal * (1 + _COMB_CANDIDATES)
+        prominence = _pooled(spectrum.power(np.outer(orders, fundamentals)) / floors[:, None])
+        best = int((np.log(prominence + 1) * (prominence > _CLEAR)).sum(axis=0).argmax())
+        clear = np.flatnonzero(prominence[:, best] > _CLEAR)
+        if _comb_start(orders[clear]) is None:
+            return None
+        peaks = np.array([spectrum.peak(orders[n] * fundamentals[best], floors[n]) for n in clear[:8]])
+        return float(np.median(peaks[:, 0] / orders[clear[:8]])), float(np.median(peaks[:, 1]))
 
 
 class Harmonics:
@@ -179,6 +244,7 @@ class Harmonics:
         seen = (np.minimum(prominence, self._last) > _PRESENT) | (self._means > _FAINT)
         seen |= (prominence > _CLEAR) & (is_first or rate < AUDIO_RATE)
         seen[0] = seen[0].any() or (is_first and not seen[:_LARGEST_GAP].any()) or self._means[0].mean() > 0.5 * _FAINT
+        seen[:, spectrum.is_stepwise] = False
         self._last[:] = prominence
         is_music = rate >= AUDIO_RATE and spectrum.other_lines(fundamental) >= _NOTES
         self.musical[:] = LINGER if is_music else np.maximum(self.musical - elapsed, 0)
@@ -198,7 +264,11 @@ class Harmonics:
         self.linger[:] = np.maximum(self.linger - elapsed, 0)
         is_known = seen.any(axis=1) | self.linger.any(axis=1)
         known = np.r_[0, self._orders[is_known & ~aliased]]
-        seen[(self._orders > known[np.r_[np.diff(known) > _LARGEST_GAP, True].argmax()]) & ~aliased] = False
+        is_last = np.r_[np.diff(known) > _LARGEST_GAP, True]
+        belongs = self._orders <= known[is_last.argmax()]
+        if start := _comb_start(known[is_last.argmax() + 1 :]):
+            belongs |= (start - _LARGEST_GAP <= self._orders) & (self._orders <= known[is_last & (known >= start)][0])
+        seen[~belongs & ~aliased] = False
         seen[(np.tril(abs(places[:, None] - places) < 0.5, -1) & is_known).any(axis=1)] = False  # one notch serves both
         self.linger[seen] = LINGER
         strongest = (

@@ -14,6 +14,7 @@ from ...core.kernels.jit import routine
 from .layout import Buffers, Line, Wave
 
 _FULL_WIDTH = 45.0  # Hz; a notch below this is narrower, because signals are stronger there
+_DWARFED, _NARROWEST = 0.008, 0.2  # the hum's power over the rest's below which that begins; of the full width
 _FASTEST = 0.35  # the most of an amplitude's error that one hop removes
 _BEYOND_CHANCE = 5.0
 _PULL, _LARGEST_PULL = 1.5, 0.1  # the frequency's rate, in 1/seconds, and the largest error in Hz that it believes
@@ -41,7 +42,11 @@ def _plan_steps(settings: Any, s: Any, c: Any, lines: Samples) -> Any:
     """Returns how far this channel's hum has turned in the hop, times the weight of that, and the weight."""
     seconds, keep = settings.hop / settings.samplerate, settings.trend_keep
     c.lasting_weights = max(c.weights, settings.lasting_keep * c.lasting_weights)  # so that a short burst cannot count
-    turned = certainty = steps = largest = 0.0
+    turned = certainty = steps = largest = hum = 0.0
+    for k in range(lines.shape[1]):
+        hum += lines[Line.real.value, k] ** 2 + lines[Line.imaginary.value, k] ** 2
+    # A notch turns the phase of all that is near it, so beside something far louder than the hum it is narrowed.
+    share = 1.0 if c.buried else min(1.0, max(_NARROWEST, hum / (_DWARFED * c.usual + 1e-200)))
     for k in range(lines.shape[1]):
         if not lines[Line.active.value, k]:
             continue
@@ -60,7 +65,7 @@ def _plan_steps(settings: Any, s: Any, c: Any, lines: Samples) -> Any:
         excess = trend.real**2 + trend.imag**2 - _BEYOND_CHANCE * colour / (1 - keep * keep)
         cycles = (k + 1) * s.frequency / settings.samplerate
         width = min(1.0, abs(cycles - np.rint(cycles)) * settings.samplerate / _FULL_WIDTH)
-        steady = settings.slowest * width / settings.samplerate
+        steady = share * settings.slowest * width / settings.samplerate
         if c.buried:  # any sudden change of step would splash more of the signal onto the line than there is hum
             step += 2 * seconds * (steady - step) * (0.05 + min(1.0, 4 * step / steady))
         else:
