@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .core.sparsity import L1 as L1
     from .core.sparsity import ReweightedL1 as ReweightedL1
     from .files.recording import open_recording as open_recording
+    from .files.replay import replay as replay
     from .live.live import Live as Live
     from .live.rings import DeviceError as DeviceError
     from .loading import load as load
@@ -45,6 +46,7 @@ _HOMES = {
     "live.rings": ["DeviceError"],
     "live.live": ["Live"],
     "files.recording": ["open_recording"],
+    "files.replay": ["replay"],
     "loading": ["load"],
     "stream.duplex": ["Duplex"],
     "stream.ring": ["RingBuffer"],

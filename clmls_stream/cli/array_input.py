@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import clmls_stream as cs
 
@@ -11,7 +10,7 @@ from ..antenna.directions import Bearing
 from ..core import checks
 from ..core.checks import Samples
 from ..files.reader import Reader
-from ..files.reading import may_be_raw, open_reader
+from ..files.reading import Reading, open_reader
 from ..files.scene_file import LIGHT, make_array, make_scene
 from . import settings
 
@@ -27,6 +26,7 @@ class ArrayInput:
     bearing: tuple[float, float] | None  # where the input says that the signal is
     scene: cs.Scene | None
     source: Reader | None
+    reading: Reading  # with the count of channels that the layout gave
 
     @property
     def is_sound(self) -> bool:
@@ -40,7 +40,7 @@ def open_array_input(
     channel: list[str] | None,
     calibrate: str | None,
     described: tuple[str | None, list[str] | None, int | None, int],
-    reading: dict[str, Any],
+    reading: Reading,
     resources: ExitStack,
     spare: list[str] | None = None,
 ) -> ArrayInput:
@@ -52,18 +52,27 @@ def open_array_input(
         scene = make_scene(settings.scene_settings(recording, layout, wave, signal, jammers, seed))
         blocks = scene.blocks((1 << 18) // len(scene.array), checks.whole("--snapshots", snapshots, 1, 1 << 32))
         bearing = scene.emitters[0].azimuth, scene.emitters[0].elevation
-        found = ArrayInput(scene.array, scene.wavelength, list(range(len(scene.array))), blocks, bearing, scene, None)
+        found = ArrayInput(
+            scene.array, scene.wavelength, list(range(len(scene.array))), blocks, bearing, scene, None, reading
+        )
     else:
         if signal or jammers or seed is not None:
             raise ValueError("--signal, --jammer and --seed describe a scene, and cannot go with a recording")
-        if reading["channels"] is None and layout and not channel:
-            reading["channels"] = len(array_of(layout, 1.0))
-        source = resources.enter_context(open_reader(recording, **reading))
+        if reading.channels is None and layout and not channel:
+            reading = replace(reading, channels=len(array_of(layout, 1.0)))
+        source = resources.enter_context(open_reader(recording, reading))
         picks = [index for index in source.select(channel) if not spare or index not in source.select(spare)]
         array, wavelength = _geometry(source, picks, layout, wave)
         truth = make_scene(source.scene) if source.scene and not channel else None
         found = ArrayInput(
-            array, wavelength, picks, (block[:, picks] for block in source.blocks()), source.bearing, truth, source
+            array,
+            wavelength,
+            picks,
+            (block[:, picks] for block in source.blocks()),
+            source.bearing,
+            truth,
+            source,
+            reading,
         )
     if calibrate:
         _calibrate(found, calibrate, channel, reading)
@@ -97,13 +106,12 @@ def _geometry(source: Reader, picks: list[int], layout: str | None, wave: dict[s
     return array, length or 1.0
 
 
-def _calibrate(found: ArrayInput, choice: str, channel: list[str] | None, reading: dict[str, Any]) -> None:
+def _calibrate(found: ArrayInput, choice: str, channel: list[str] | None, reading: Reading) -> None:
     path, _, angle = choice.rpartition(":")
     if not path or found.is_sound:
         raise ValueError("--calibrate is for IQ, and should look like pilot.sigmf-meta:75, for a pilot at azimuth 75°")
     (azimuth,) = settings.numbers("the azimuth of --calibrate", angle, ":", (1,), "75")
-    own: dict[str, Any] = {"raw": reading["raw"] if may_be_raw(path) else None}
-    with open_reader(path, **(reading | own)) as pilot:
+    with open_reader(path, reading.for_companion(path)) as pilot:
         snapshots = pilot.read(_PILOT // pilot.channels)[:, pilot.select(channel)]
     try:
         found.array = found.array.calibrated(snapshots, found.wavelength, azimuth)

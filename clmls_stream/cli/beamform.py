@@ -59,7 +59,7 @@ def beamform(
     """Keep one direction of an array, and null the rest."""
     with reporting() as notes, ExitStack() as resources:
         from ..files.reader import warn
-        from ..files.reading import is_pipe
+        from ..files.reading import Reading, is_pipe
         from ..files.scene_file import LIGHT
         from ..files.writing import Output, open_output
         from .array_input import open_array_input
@@ -70,13 +70,7 @@ def beamform(
 
         check_picture(plot)
         wave = settings.carrier(frequency, wavelength)
-        reading = {
-            "samplerate": samplerate,
-            "raw": raw,
-            "channels": channels,
-            "variable": variable,
-            "transpose": transpose,
-        }
+        reading = Reading(samplerate, raw, channels, variable, transpose)
         described, spare = (signal, jammer, seed, snapshots), None if reference else reference_channel
         given = open_array_input(recording, array, wave, channel, calibrate, described, reading, resources, spare)
         source, bearing = given.source, given.bearing or (0.0, 0.0)
@@ -84,7 +78,6 @@ def beamform(
             recording,
             calibrate and calibrate.rpartition(":")[0],
             *(reference or ()),
-            *(source.files if source else ()),
         ]
         check_outputs([output, plot, save], inputs, force)
         look = bearing[0] if azimuth is None else azimuth, bearing[1] if elevation is None else elevation
@@ -102,9 +95,8 @@ def beamform(
             beam = settings.microphone_beam(given.array, rate, load, azimuth, elevation, distance, look)
             if reference or reference_channel:
                 align = bool(reference) and not any(map(is_pipe, [source.path, *(reference or ())]))
-                pair = pair_up(
-                    source, given.picks, reference or [], reference_channel, reading, None, align, True, resources
-                )
+                files = [(path, given.reading.for_companion(path)) for path in reference or ()]
+                pair = pair_up(source, given.reading, given.picks, files, reference_channel, align, True, resources)
                 blocks, echo = (
                     pair.blocks,
                     [
@@ -145,7 +137,7 @@ def beamform(
                 )
             run, carrier = BeamRun(beam, given.scene), LIGHT / given.wavelength if array is None or wave else None
             target = Output(
-                1, source.samplerate if source else samplerate, is_complex=True, spatial={"frequency": carrier}
+                1, source.samplerate if source else samplerate, source, is_complex=True, spatial={"frequency": carrier}
             )
             with (
                 open_output(output, target) as write,

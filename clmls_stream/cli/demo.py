@@ -29,7 +29,6 @@ def demo(
         from ..core.levels import decibels
         from ..files import scene_file
         from ..files.reader import warn
-        from ..files.replay import replay
         from ..files.writing import Output, open_output
         from ..plots import draw_survey
         from .beam_run import BeamRun
@@ -45,9 +44,7 @@ def demo(
         check_outputs(sounds + pictures, [], force)
 
         room, canceller = make_scene(), cs.Canceller(SAMPLERATE)
-        cleaned = np.concatenate(
-            [block for _, block in replay([canceller], [np.column_stack([room.primary, room.reference])])]
-        )
+        cleaned = cs.replay(canceller, room.primary, room.reference)
         for path, sound in zip(sounds, (room.primary, room.reference, cleaned), strict=True):
             with open_output(path, Output(1, SAMPLERATE, sample_format="s16")) as write:
                 write(sound)

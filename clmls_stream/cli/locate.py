@@ -40,21 +40,16 @@ def locate(
     with reporting() as notes, ExitStack() as resources:
         from ..antenna.directions import left_out, survey
         from ..files.reader import warn
+        from ..files.reading import Reading
         from ..files.replay import opening
         from ..plots import draw_survey
         from .array_input import in_words, open_array_input
 
         check_picture(plot)
-        reading = {
-            "samplerate": samplerate,
-            "raw": raw,
-            "channels": channels,
-            "variable": variable,
-            "transpose": transpose,
-        }
+        reading = Reading(samplerate, raw, channels, variable, transpose)
         wave, described = settings.carrier(frequency, wavelength), (signal, jammer, seed, snapshots)
         given = open_array_input(recording, array, wave, channel, calibrate, described, reading, resources)
-        check_outputs([plot], [recording], force)
+        check_outputs([plot], [recording, calibrate and calibrate.rpartition(":")[0]], force)
         rate = given.source.known_rate() if given.source and given.is_sound else None
         found = survey(
             given.array, opening(given.blocks, _LOOKED_AT // len(given.array))[0], given.wavelength, rate, count

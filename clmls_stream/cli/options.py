@@ -4,7 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-Output = Annotated[str, Option("--output", "-o", metavar="FILE", help="Where to write; - is a pipe.")]
+Output = Annotated[
+    str, Option("--output", "-o", metavar="FILE", help="Where to write: a file, FOLDER/, or - for a pipe.")
+]
+Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Files at a time; by default one for each core.")]
+Track = Annotated[int | None, Option(min=1, metavar="N", help="Which sound track of a video, from 1.")]
 Force = Annotated[bool, Option("--force", "-f", help="Replace existing output files.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result: .png, .pdf or .svg.")]

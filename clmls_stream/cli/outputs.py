@@ -11,13 +11,28 @@ from ..core.extras import require
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 
+class Inputs:
+    """Every file that these inputs are made of, under whatever name."""
+
+    def __init__(self, paths: Iterable[str | Path | None]) -> None:
+        from ..files.sigmf_files import files_named_by
+
+        given = [str(path) for path in paths if path is not None]
+        found = [file.stat() for path in given if path != "-" for file in files_named_by(Path(path)) if file.exists()]
+        self._files = {(one.st_dev, one.st_ino) for one in found + ([os.fstat(0)] if "-" in given else [])}
+
+    def refuse_to_replace(self, output: str | Path) -> None:
+        from ..files.writing import files_of
+
+        for target in files_of(output):
+            if target.is_file() and (target.stat().st_dev, target.stat().st_ino) in self._files:
+                raise ValueError(f"{target} is an input, and an input is never replaced: choose another name")
+
+
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | None], force: bool) -> None:
     from ..files.writing import files_of
 
-    given = [str(path) for path in inputs if path is not None]
-    sources = [os.stat(file) for path in given for file in files_of(path) if file.exists()]
-    if "-" in given:
-        sources.append(os.fstat(0))
+    sources = Inputs(inputs)
     targets = [file for path in outputs if path is not None for file in files_of(path)]
     for index, target in enumerate(targets):
         if target.is_dir():
@@ -26,8 +41,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | Path | N
             raise ValueError(f"cannot write {target}: there is no folder {target.parent}")
         if target.resolve() in (other.resolve() for other in targets[:index]):
             raise ValueError(f"{target} is given for two outputs")
-        if target.is_file() and any(os.path.samestat(target.stat(), source) for source in sources):
-            raise ValueError(f"{target} is an input, and an input is never replaced: choose another name")
+        sources.refuse_to_replace(target)
         if target.is_file() and not force:
             raise ValueError(f"{target} already exists: pass --force to replace it")
 

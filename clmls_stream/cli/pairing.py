@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..audio.alignment import AUDIO_RATES, LONGEST_LEAD, LOOKAHEAD_MARGIN
 from ..audio.offset import find_offset
 from ..core.checks import Samples
 from ..files.reader import Reader, warn
-from ..files.reading import ARRAYS, may_be_raw, open_reader
+from ..files.reading import Reading, open_reader
 from ..files.replay import Resampled, beside
 
 _LATEST = 0.9  # seconds; a stream finds a delay up to here by itself, with room for it to grow
@@ -27,34 +27,33 @@ class Pair(NamedTuple):
 
 def pair_up(
     source: Reader,
+    reading: Reading,
     picks: list[int],
-    paths: list[str],
+    files: list[tuple[str, Reading]],
     chosen: list[str] | None,
-    reading: dict[str, Any],
-    variable: str | None,
     align: bool,
     may_look_ahead: bool,
     resources: ExitStack,
 ) -> Pair:
-    """The references are the `chosen` channels of the files at `paths`, or with no paths, of the source itself."""
-    rate = source.known_rate()
+    """The references are the `chosen` channels of those files, or with no files, of the source itself."""
+    rate, paths = source.known_rate(), [path for path, _ in files]
+
+    def reopened() -> Reader:
+        """At the same signals, if the file has several rates."""
+        again = resources.enter_context(open_reader(source.path, reading))
+        return next(part for part, _ in again.split(None) if part.columns == source.columns)
 
     def open_reference(path: str) -> Resampled:
-        own: dict[str, Any] = {
-            "raw": reading["raw"] if may_be_raw(path) else None,
-            "variable": variable or reading["variable"],
-        }
-        own["transpose"] = reading["transpose"] and path.lower().endswith(ARRAYS)
-        reader = resources.enter_context(open_reader(path, **(reading | own)))
+        reader = resources.enter_context(open_reader(path, dict(files)[path]))
         if reader.is_complex != source.is_complex:
             raise ValueError(f"only one of {source.name} and {reader.name} is IQ")
-        return Resampled(reader, reader.select(chosen), rate)
+        return Resampled(reader, _signals(reader, chosen, []), rate)
 
     def delay_of(reference: Iterator[Samples]) -> float:
         if not align or source.is_complex or not AUDIO_RATES[0] <= rate <= AUDIO_RATES[1]:
             return 0.0
-        with warnings.catch_warnings(action="ignore"), open_reader(source.path, **reading) as again:  # said already
-            return find_offset((block[:, picks].sum(axis=1) for block in again.blocks()), reference, rate) or 0.0
+        with warnings.catch_warnings(action="ignore"):  # said already
+            return find_offset((block[:, picks].sum(axis=1) for block in reopened().blocks()), reference, rate) or 0.0
 
     def second_reading(path: str) -> Iterator[Samples]:
         reference = open_reference(path)
@@ -62,11 +61,10 @@ def pair_up(
             yield block[:, 0]
 
     def own_channel(index: int) -> Iterator[Samples]:
-        with open_reader(source.path, **reading) as again:
-            yield from (block[:, index] for block in again.blocks())
+        yield from (block[:, index] for block in reopened().blocks())
 
     if not paths:
-        others = [index for index in source.select(chosen) if chosen or index not in picks]
+        others = _signals(source, chosen, picks)
         if not others:
             has = "one channel" if source.channels == 1 else "no other channel"
             raise ValueError(
@@ -88,6 +86,14 @@ def pair_up(
     return Pair(
         beside(source, picks, references), sum(one.channels for one in references), offsets[0], _lookahead(lead)
     )
+
+
+def _signals(reader: Reader, chosen: list[str] | None, taken: list[int]) -> list[int]:
+    """By default all that are not taken, and of those the markers only if there is nothing else."""
+    if chosen:
+        return reader.select(chosen)
+    free = [index for index in range(reader.channels) if index not in taken]
+    return [index for index in free if index not in reader.markers] or free
 
 
 def _lookahead(lead: float) -> float:

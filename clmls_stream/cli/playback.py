@@ -1,23 +1,20 @@
 """Replay blocks through processors into a file, measuring as it goes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.levels import decibels
-from ..core.processor import Processor, engine_of
+from ..core.processor import Processor
 from ..files.reader import Reader
-from ..files.replay import opening, replay
+from ..files.replay import replay_blocks
 from ..files.writing import Output, open_output
 from ..plots import CancellationSheet
 from .outputs import save_picture
 from .report import progress
-
-_OPENING, _LARGEST_OPENING = 20, 1 << 20  # seconds, and frames
 
 
 @dataclass
@@ -32,13 +29,6 @@ class Result:
         return f"{target} {self.seconds:.1f} s, {change}"
 
 
-def primed(processor: Any, blocks: Iterable[Samples]) -> Iterator[Samples]:
-    """The same blocks, once the processor has learnt from their opening."""
-    start, rest = opening(blocks, min(_OPENING * processor.samplerate, _LARGEST_OPENING))
-    engine_of(processor).prime(start)
-    return chain([start], rest)
-
-
 def play_back(
     stages: Sequence[Processor],
     blocks: Iterable[Samples],
@@ -49,14 +39,19 @@ def play_back(
     draw: Callable[[CancellationSheet], Any],
     save: str | None,
     mean_of: int = 0,
+    widen: Callable[[Samples], Samples] = np.asarray,
 ) -> Result:
-    """The output is compared with each block's first channels, or their mean. The last stage is the one saved."""
-    rate, width = source.known_rate(), output.channels
+    """The output is compared with each block's first channels, or their mean. The last stage is the one saved.
+
+    `widen` adds the channels that are written without being cleaned.
+    """
+    rate = source.known_rate()
     sheet = CancellationSheet(rate)
-    frames, sums, squares = 0, np.zeros((2, width), complex), np.zeros((2, width))
+    frames, sums, squares = 0, np.zeros((2, 1)), np.zeros((2, 1))
     with open_output(path, output) as write, progress(source.frames, "processing") as advance:
-        for given, cleaned in replay(stages, blocks):
-            write(cleaned)
+        for given, cleaned in replay_blocks(stages, blocks):
+            write(widen(cleaned))
+            width = cleaned.shape[1] if cleaned.ndim > 1 else 1
             if mean_of:
                 given = given[:, :mean_of].mean(axis=1, keepdims=True)
             both = zero_nonfinite(np.stack([given[:, :width], cleaned.reshape(-1, width)]), LARGEST_SOUND)[0]

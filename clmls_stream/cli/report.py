@@ -8,7 +8,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, NoReturn
+
+USER_ERRORS = (OSError, ValueError, TypeError, ImportError, MemoryError)
+_shows_progress = ContextVar("shows_progress", default=True)
 
 
 def say(message: str) -> None:
@@ -65,23 +69,37 @@ def _announcing_compilation() -> Iterator[None]:
 
 
 @contextmanager
-def reporting() -> Iterator[list[str]]:
-    """Run a command's body. Yields the warnings, which are also printed as they come."""
+def collecting(aloud: bool) -> Iterator[list[str]]:
+    """Yields the warnings, each once."""
     notes: list[str] = []
 
     def note(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if category is UserWarning and str(message) not in notes:
             notes.append(str(message))
-            say(f"warning: {message}")
+            if aloud:
+                say(f"warning: {message}")
 
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = note
+        yield notes
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return "there is not enough memory for these settings" if isinstance(error, MemoryError) else str(error)
+
+
+@contextmanager
+def reporting() -> Iterator[list[str]]:
+    """Run a command's body. Yields the warnings, which are also printed as they come."""
     try:
         with (
-            warnings.catch_warnings(),
+            collecting(aloud=True) as notes,
             handling(signal.default_int_handler, *STOP_SIGNALS),
             _announcing_compilation(),
         ):
-            warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = note
             yield notes
             sys.stdout.flush()
     except BrokenPipeError:
@@ -89,17 +107,25 @@ def reporting() -> Iterator[list[str]]:
         sys.exit(0)
     except KeyboardInterrupt:
         fail("interrupted", 130)
-    except OSError as error:
-        fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
-    except (ValueError, TypeError, ImportError) as error:
-        fail(str(error))
-    except MemoryError:
-        fail("there is not enough memory for these settings")
+    except USER_ERRORS as error:
+        fail(explain(error))
+
+
+@contextmanager
+def without_progress() -> Iterator[None]:
+    token = _shows_progress.set(False)
+    try:
+        yield
+    finally:
+        _shows_progress.reset(token)
 
 
 @contextmanager
 def progress(total: int | None, what: str) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes the frames just done: a bar on a terminal, and a line now and then elsewhere."""
+    """Yields a function that takes the amount just done: a bar on a terminal, and a line now and then elsewhere."""
+    if not _shows_progress.get():
+        yield lambda count: None
+        return
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress

@@ -19,6 +19,7 @@ from .state import State, check_finite, fill
 class Engine(ABC):
     """Owns a processor's buffers. Whoever touches them holds `lock`, since kernels run without the interpreter's."""
 
+    process: Callable[..., Any]
     latency = 0
     warm_up_frames = 1  # how much input it takes to reach every kernel
 
@@ -31,6 +32,11 @@ class Engine(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Call any kernel that `warm_up_frames` of noise would not reach. This is only ever done to a copy."""
+
+    def prime(self, opening: Samples) -> None:
+        """Learn from the start of a stream, and be ready for its first sample. Silence flushes what is held back."""
+        self.process(opening, True)
+        self.process(np.zeros((2 * self.latency, opening.shape[1]), opening.dtype), False)
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:

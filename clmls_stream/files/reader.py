@@ -6,14 +6,18 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..antenna.geometry import Array
 from ..core import checks
 from ..core.checks import Samples
+from .markers import is_marker
+
+if TYPE_CHECKING:
+    from .media import Container
+    from .wav import Trimmings
 
 _VALUES_A_BLOCK = 1 << 17
 
@@ -25,6 +29,8 @@ def warn(message: str) -> None:
 
 class Reader(ABC):
     """What `Recording` is a face on, with all that the commands and writers need to know of a file."""
+
+    kind = ""  # an output of the same kind can carry the `extras`
 
     def __init__(self, name: str, channels: int, samplerate: float | None, frames: int | None) -> None:
         if not 1 <= channels <= checks.MAX_CHANNELS:
@@ -41,12 +47,15 @@ class Reader(ABC):
         self.sample_type: str | None = None  # libsndfile's name for the sample type, for an output to follow
         self.is_complex = False
         self.position = 0
+        self.extras: list[str] = []  # in words, what the file holds beside these channels
+        self.left_out: list[str] = []  # its signals at other rates
+        self.trimmings: Trimmings | None = None
+        self.container: Container | None = None
         # What only an array recording says of itself.
         self.array: Array | None = None
         self.frequency: float | None = None
         self.bearing: tuple[float, float] | None = None
         self.scene: dict[str, Any] | None = None
-        self.files: list[Path] = []
         self.resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -110,6 +119,16 @@ class Reader(ABC):
                 else:
                     indices.append(self.channel(part))
         return indices
+
+    def split(self, choices: Sequence[str] | None) -> list[tuple[Reader, list[int]]]:
+        """As `select`, for a file with several sample rates: a reader for each that is chosen, and indices in it."""
+        return [(self, self.select(choices))]
+
+    @property
+    def markers(self) -> list[int]:
+        """The channels that hold events, unless all seem to."""
+        found = [index for index, name in enumerate(self.names) if is_marker(name)]
+        return found if len(found) < self.channels else []
 
     def known_rate(self) -> float:
         if self.samplerate is None:

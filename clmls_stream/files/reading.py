@@ -1,17 +1,22 @@
 """The one way in for every recording."""
 
+from __future__ import annotations
+
 import sys
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from ..core import checks
 from ..core.atomic import PathLike
-from . import edf, foreign, sigmf_files, text
+from . import foreign, media, sigmf_files, text
 from .arrays import open_mat, open_npy, open_npz
+from .edf import header as edf
+from .edf.reader import EdfFile, EdfReader
 from .raw import RawReader, SampleFormat
 from .reader import Reader, warn
-from .sound import open_sound_file, open_sound_pipe
+from .sound import open_media, open_sound_file, open_sound_pipe
 from .tables.reader import TableReader
 
 TABLES = (".csv", ".tsv", ".txt", ".dat")
@@ -27,25 +32,37 @@ ARRAYS = (".npy", ".npz", ".mat")
 HEADERLESS = (".raw", ".pcm", ".iq", ".bin")
 
 
-def open_reader(
-    path: PathLike,
-    *,
-    samplerate: float | None = None,
-    raw: str | None = None,
-    channels: int | None = None,
-    variable: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    transpose: bool = False,
-) -> Reader:
-    """See `open_recording`."""
-    if samplerate is not None:
-        checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
-    if decimal is not None:
-        checks.choice("decimal", decimal, (".", ","))
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file that does not say it all. See `open_recording`. `track` counts sound tracks from 1."""
+
+    samplerate: float | None = None
+    raw: str | None = None
+    channels: int | None = None
+    variable: str | None = None
+    transpose: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+    track: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.samplerate is not None:
+            checks.positive("samplerate", self.samplerate, checks.MAX_SAMPLERATE)
+        if self.decimal is not None:
+            checks.choice("decimal", self.decimal, (".", ","))
+
+    def for_companion(self, path: str, variable: str | None = None, track: int | None = None) -> Reading:
+        """For a reference or a pilot, which shares these options as far as its own kind lets it."""
+        raw, transpose = self.raw if _may_be_raw(path) else None, self.transpose and path.lower().endswith(ARRAYS)
+        return replace(self, raw=raw, transpose=transpose, variable=variable or self.variable, track=track)
+
+
+def open_reader(path: PathLike, reading: Reading | None = None) -> Reader:
+    reading = reading or Reading()
+    samplerate, channels, transpose = reading.samplerate, reading.channels, reading.transpose
     file = Path(path)
     suffix, piped = file.suffix.lower(), is_pipe(path)
-    name, raw = "standard input" if str(path) == "-" else str(path), raw or RAW_SUFFIXES.get(suffix)
+    name, raw = "standard input" if str(path) == "-" else str(path), reading.raw or RAW_SUFFIXES.get(suffix)
     if transpose and suffix not in ARRAYS:
         raise ValueError(f"--transpose is for {', '.join(ARRAYS)} files, and {name} is none of those")
     if file.is_dir():
@@ -66,19 +83,21 @@ def open_reader(
             spans = None if piped else [(0, file.stat().st_size)]
             recording = RawReader(name, stream, SampleFormat.named(raw), channels, None, spans)
         elif piped:
-            recording = open_sound_pipe(name, stream, resources)
+            recording = open_sound_pipe(name, stream, reading.track, resources)
         elif suffix in sigmf_files.SUFFIXES:
             foreign.refuse_packed(file, stream.read(8) if suffix == sigmf_files.ARCHIVE else b"")
             recording = sigmf_files.SigmfReader(file, resources)
         elif suffix == ".npy":
             recording = open_npy(file, transpose)
         elif suffix in ARRAYS:
-            recording = (open_mat if suffix == ".mat" else open_npz)(file, variable, transpose)
+            recording = (open_mat if suffix == ".mat" else open_npz)(file, reading.variable, transpose)
         else:
-            recording = _open_by_content(file, stream, resources, encoding, decimal)
+            recording = _open_by_content(file, stream, resources, reading)
+        resources.push(recording.resources.pop_all())
         if recording.frames == 0:
-            recording.close()
             raise ValueError(f"{name} holds no samples")
+        if (reading.track or 1) > 1 and not recording.container:
+            raise ValueError(f"{name} has no tracks, so there is no track {reading.track}. Did you mean a channel?")
         recording.path = str(path)
         recording.resources.push(resources.pop_all())
 
@@ -91,9 +110,7 @@ def open_reader(
     return recording
 
 
-def _open_by_content(
-    file: Path, stream: BinaryIO, resources: ExitStack, encoding: str | None, decimal: str | None
-) -> Reader:
+def _open_by_content(file: Path, stream: BinaryIO, resources: ExitStack, reading: Reading) -> Reader:
     head, suffix = stream.read(4096), file.suffix.lower()
     stream.seek(0)
     foreign.refuse_packed(file, head)
@@ -102,19 +119,30 @@ def _open_by_content(
         or suffix in edf.SUFFIXES
         or (head.startswith(edf.EDF_MAGIC) and b"\n" not in head[:256])
     ):
-        return edf.EdfReader(file, head.startswith(edf.BDF_MAGIC))
+        return EdfReader(EdfFile(str(file), stream))
     if suffix in TABLES or (not head.startswith(b"NIST") and text.is_text(file)):
-        return TableReader(file, resources, encoding, decimal)
+        return TableReader(file, resources, reading.encoding, reading.decimal)
     if suffix in HEADERLESS:
         raise ValueError(f"{file} has no header: give --raw, --channels and --samplerate")
-    if suffix in foreign.FFMPEG_SUFFIXES or foreign.needs_ffmpeg(head):
-        return open_sound_file(str(file), foreign.decode(str(file), file, resources))
-    return open_sound_file(str(file), stream)
+    has_many_tracks = head.startswith(b"OggS") and head.count(b"OggS\0\2") > 1  # the first page of each
+    if suffix in media.SUFFIXES or media.is_recognised(head) or has_many_tracks:
+        return open_media(str(file), file, reading.track, resources)
+    try:
+        return open_sound_file(str(file), stream)
+    except ValueError as error:
+        if head[8:12] == b"WAVE" and "header" in str(error):
+            raise
+        try:
+            return open_media(str(file), file, reading.track, resources)
+        except ValueError:
+            raise ValueError(
+                f"{error}{'' if media.is_available() else '. With ffmpeg installed, it might open'}"
+            ) from None
 
 
 def is_pipe(path: PathLike) -> bool:
     return str(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device()
 
 
-def may_be_raw(path: PathLike) -> bool:
+def _may_be_raw(path: PathLike) -> bool:
     return is_pipe(path) or Path(path).suffix.lower() in ("", ".dat", *HEADERLESS)

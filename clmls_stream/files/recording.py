@@ -9,8 +9,8 @@ from typing import Self
 from ..core.atomic import PathLike
 from ..core.checks import Samples
 from ..core.pacing import paced
-from .reader import Reader
-from .reading import open_reader
+from .reader import Reader, warn
+from .reading import Reading, open_reader
 
 
 class Recording:
@@ -82,15 +82,8 @@ def open_recording(
     settle a table that is ambiguous. A file that cannot be read raises `ValueError` or `OSError`; one that
     can be read only in part gives a warning.
     """
-    return Recording(
-        open_reader(
-            path,
-            samplerate=samplerate,
-            raw=raw,
-            channels=channels,
-            variable=variable,
-            encoding=encoding,
-            decimal=decimal,
-            transpose=transpose,
-        )
-    )
+    reader = open_reader(path, Reading(samplerate, raw, channels, variable, transpose, encoding, decimal))
+    if reader.left_out:
+        others = ", ".join(reader.left_out[:10])
+        warn(f"{path}: only the signals at {reader.samplerate:g} Hz are read, which leaves out {others}")
+    return Recording(reader)

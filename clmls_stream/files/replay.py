@@ -1,16 +1,24 @@
 """Run recordings through a processor so that the output lines up with the input."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 import soxr
+from numpy.typing import ArrayLike
 
+from ..antenna.beamformer import Beamformer
+from ..antenna.wideband import WidebandBeamformer
+from ..audio.canceller import Canceller
+from ..audio.hum.canceller import HumCanceller
+from ..core import checks
 from ..core.checks import Samples
-from ..core.processor import Processor, process_frames
+from ..core.processor import Processor, engine_of, process_frames
 from .reader import Reader, warn
 
 _LARGEST_RATIO = 1000
+_OPENING, _LARGEST_OPENING = 20, 1 << 20  # seconds, and frames
 
 
 class Aligned:
@@ -27,7 +35,7 @@ class Aligned:
         return waiting[: len(output)], output
 
 
-def replay(stages: Sequence[Processor], blocks: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
+def replay_blocks(stages: Sequence[Processor], blocks: Iterable[Samples]) -> Iterator[tuple[Samples, Samples]]:
     """Through processors one after the other. Yields (input, output): the output is as long, and not late."""
     latency = sum(stage.latency for stage in stages)
     aligned, block = Aligned(latency), None
@@ -42,16 +50,57 @@ def replay(stages: Sequence[Processor], blocks: Iterable[Samples]) -> Iterator[t
     yield through(np.zeros((latency, block.shape[1]), block.dtype))
 
 
-def opening(blocks: Iterable[Samples], frames: float) -> tuple[Samples, Iterator[Samples]]:
-    """The first blocks, up to about that many frames, as one; and the rest."""
-    rest, parts = iter(blocks), []
+def opening(blocks: Iterable[Samples], frames: int) -> tuple[Samples, Iterator[Samples]]:
+    """The first frames as one block, and the rest."""
+    rest, parts, count = iter(blocks), [], 0
     for block in rest:
         parts.append(block)
-        if (frames := frames - len(block)) <= 0:
+        if (count := count + len(block)) >= frames:
             break
     if not parts:
         raise ValueError("the input holds no samples")
-    return np.concatenate(parts), rest
+    joined = np.concatenate(parts)
+    return joined[:frames], chain([joined[frames:]] * (count > frames), rest)
+
+
+def _opening_length(processor: Processor) -> int:
+    return int(min(_OPENING * getattr(processor, "samplerate", np.inf), _LARGEST_OPENING))
+
+
+def primed(processor: Processor, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """The same blocks, once the processor has learnt from their opening."""
+    start, rest = opening(blocks, max(1, _opening_length(processor)))
+    engine_of(processor).prime(start)
+    return chain([start], rest)
+
+
+def replay(processor: Processor, *signals: ArrayLike, prime: bool = False) -> Samples:
+    """Run whole recordings through a canceller or a beam. The output is as long as the input, and not late.
+
+    `signals` are the arguments of its `process`. With `prime` it learns from the first 20 s beforehand, as `--prime`
+    does, so that the output is clean from its first sample. The processor keeps what it has learnt.
+
+    >>> import clmls_stream as cs
+    >>> hum = np.sin(2 * np.pi * 50 * np.arange(5000) / 1000)
+    >>> cleaned = replay(cs.HumCanceller(1000), hum, prime=True)
+    >>> len(cleaned), bool(abs(cleaned).max() < 0.05)
+    (5000, True)
+    """
+    if not isinstance(processor, Canceller | HumCanceller | Beamformer | WidebandBeamformer):
+        raise TypeError(f"processor must be a canceller or a beam, got {type(processor).__name__}")
+    wanted, arrays = 1 + isinstance(processor, Canceller), [checks.numeric("a signal", one) for one in signals]
+    if len(arrays) != wanted or min(one.ndim for one in arrays) < 1:
+        raise TypeError(f"a {type(processor).__name__} replays {wanted} array(s), with time as their first axis")
+    checks.same_length("the primary", len(arrays[0]), "the reference", len(arrays[-1]))
+    process: Callable[..., Samples] = processor.process
+    if prime and len(arrays[0]):
+        openings = [one[: max(1, _opening_length(processor))] for one in arrays]
+        process(*(one[:0] for one in openings))  # so that a wrong shape is named, and not stacked
+        engine_of(processor).prime(np.column_stack(openings))
+    output, late = process(*arrays), processor.latency
+    silence = [np.zeros((late, *one.shape[1:]), one.dtype) for one in arrays]
+    tail = process(*silence, adapt=not isinstance(processor, Beamformer)) if late else output[:0]
+    return np.concatenate([output, tail])[late:]
 
 
 class Resampled:

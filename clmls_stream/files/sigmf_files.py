@@ -6,7 +6,7 @@ The sigmf package checks and writes the metadata. The samples go through our raw
 import hashlib
 import json
 import tarfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -22,7 +22,7 @@ from .reader import Reader, warn
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 SUFFIXES = (META, DATA, COLLECTION, ARCHIVE)
-_GEOMETRY, _SCENE = "spatial:element_geometry", "clmls:scene"
+GEOMETRY, SCENE = "spatial:element_geometry", "clmls:scene"
 _KNOWN_EXTENSIONS = ("spatial", "antenna", "clmls")
 _CLOSE = 10.0  # degrees within which the stated bearings are one
 
@@ -35,12 +35,35 @@ def sibling(path: Path, suffix: str) -> Path:
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
+def pair_of(path: Path) -> list[Path]:
+    return [sibling(path, suffix) for suffix in (DATA, META)]
+
+
+def _dataset_of(meta: Path, document: dict[str, Any]) -> Path:
+    named = document["global"].get("core:dataset")
+    return Path(meta.parent / named if named else sibling(meta, DATA))
+
+
+def files_named_by(path: Path) -> list[Path]:
+    """All the files that make up this input, as far as its metadata can be read."""
+    files = [path]
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, IndexError):  # its reader will say why
+        if path.suffix.lower() == COLLECTION:
+            for name in _streams(_parse(str(path), path.read_bytes())["collection"]):
+                files += files_named_by(path.parent / name)
+        elif path.suffix.lower() in (META, DATA):
+            files += pair_of(path)
+            files.append(_dataset_of(files[-1], _parse(str(path), files[-1].read_bytes())))
+    return files
+
+
 class SigmfReader(Reader):
     """One dataset, or the datasets of a collection side by side."""
 
+    kind = "sigmf"
+
     def __init__(self, path: Path, resources: ExitStack) -> None:
         require_sigmf()
-        self._opened = [path]
         try:
             self._open(path, resources)
         except (KeyError, TypeError, AttributeError, IndexError, tarfile.TarError) as error:
@@ -69,9 +92,10 @@ class SigmfReader(Reader):
             self._parts[0].sample_type,
         )
 
-        first, self.files = _first_capture(documents[0]), self._opened
+        first, self.documents = _first_capture(documents[0]), documents
+        self.extras = ["its SigMF metadata", *["its annotations"] * any(one.get("annotations") for one in documents)]
         self.frequency = first.get("core:frequency")
-        self.scene = documents[0]["global"].get(_SCENE)
+        self.scene = documents[0]["global"].get(SCENE)
         self.bearing = _bearing(str(path), documents[0])
         self.array = self._geometry(documents, collection)
         self._offsets = [
@@ -85,9 +109,7 @@ class SigmfReader(Reader):
 
     def _from_files(self, meta: Path, resources: ExitStack) -> tuple[dict[str, Any], RawReader]:
         document = _parse(str(meta), meta.read_bytes())
-        named = document["global"].get("core:dataset")
-        data = meta.parent / named if named else sibling(meta, DATA)
-        self._opened += [meta, data]
+        data = _dataset_of(meta, document)
         file = resources.enter_context(open(data, "rb"))  # noqa: SIM115
         return document, _dataset(str(data), document, file, 0, data.stat().st_size)
 
@@ -95,8 +117,8 @@ class SigmfReader(Reader):
         points, place = [], 0
         for document, part in zip(documents, self._parts, strict=True):
             place = document["global"].get("spatial:channel_index", place)
-            own = _first_capture(document).get(_GEOMETRY)
-            listed = own or collection.get(_GEOMETRY, [])
+            own = _first_capture(document).get(GEOMETRY)
+            listed = own or collection.get(GEOMETRY, [])
             whole = document["global"].get("spatial:num_elements", self.channels)
             if listed and len(listed) not in (part.channels, whole):
                 raise ValueError(
@@ -147,7 +169,7 @@ def _warn_of_surprises(name: str, document: dict[str, Any]) -> None:
                 f"{name} requires the SigMF extension {extension.get('name')!r}, which is unknown here: "
                 "it may be misread"
             )
-    for key, what in (("core:frequency", "frequency"), (_GEOMETRY, "geometry")):
+    for key, what in (("core:frequency", "frequency"), (GEOMETRY, "geometry")):
         if len({json.dumps(capture[key]) for capture in captures if key in capture}) > 1:
             warn(f"{name} changes {what} between captures; the first is used throughout")
     skips = [
@@ -246,49 +268,14 @@ def _dataset(name: str, document: dict[str, Any], file: Any, start: int, size: i
     described = max((_start_of(m, document) + m.get("core:sample_count", 0) for m in marks), default=0)
     if described > (recording.frames or 0):
         recording.warn_truncated(f"it holds {recording.frames} of the {described} frames that its metadata describes")
-    elif "core:sha512" in fields and _digest(file, start, size) != fields["core:sha512"].lower():
+    elif "core:sha512" in fields and digest_of(file, start, size) != fields["core:sha512"].lower():
         warn(f"{name} does not match its checksum: it is truncated or has been changed. It is read as it is")
     return recording
 
 
-def _digest(file: Any, start: int, size: int) -> str:
+def digest_of(file: Any, start: int, size: int) -> str:
     digest = hashlib.sha512()
     file.seek(start)
     for done in range(0, size, 1 << 20):
         digest.update(file.read(min(1 << 20, size - done)))
     return digest.hexdigest()
-
-
-def describe(
-    data: Path,
-    datatype: str,
-    channels: int,
-    samplerate: float | None,
-    *,
-    frequency: float | None = None,
-    array: Array | None = None,
-    bearing: tuple[float, float] | None = None,
-    scene: dict[str, Any] | None = None,
-) -> str:
-    """Validated metadata for a dataset that has been written."""
-    with open(data, "rb") as file:
-        digest = _digest(file, 0, data.stat().st_size)
-    fields: dict[str, Any] = {"core:datatype": datatype, "core:num_channels": channels, "core:sha512": digest}
-    fields |= {"core:recorder": "clmls-stream"} | ({"core:sample_rate": samplerate} if samplerate else {})
-    capture: dict[str, Any] = {"core:frequency": frequency} if frequency else {}
-    if array is not None:
-        fields |= {"spatial:num_elements": len(array), "spatial:channel_index": 0}
-        capture[_GEOMETRY] = [{"point": point} for point in array.positions.tolist()]
-    if scene is not None:
-        fields[_SCENE] = scene
-    namespaces = sorted({key.partition(":")[0] for key in fields} - {"core"})
-    if namespaces:
-        fields["core:extensions"] = [{"name": name, "version": "1.0.0", "optional": True} for name in namespaces]
-    metadata = require_sigmf().SigMFFile(global_info=fields)
-    metadata.add_capture(0, capture)
-    if bearing is not None:
-        metadata.add_annotation(
-            0, metadata={"spatial:signal_bearing": {"azimuth": -bearing[0], "elevation": bearing[1]}}
-        )
-    metadata.validate()
-    return str(metadata.dumps())

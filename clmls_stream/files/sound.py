@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import soundfile
 
 from ..core.checks import Samples
-from . import foreign, wav
+from . import media, wav
 from .raw import RawReader
 from .reader import Reader, warn
 
@@ -37,6 +38,8 @@ class SoundReader(Reader):
         super().__init__(name, self._sound.channels, self._sound.samplerate, frames if frames < 1 << 60 else None)
         self.resources.callback(self._sound.close)
         self.sample_type, self._ended = self._sound.subtype, False
+        self.tags = {name: value for name, value in self._sound.copy_metadata().items() if name != "software"}
+        self.extras = ["its tags"] * bool(self.tags)
         log = self._sound.extra_info
         sizes = re.findall(r"(?:data|SSND|Data Size|riff)\s*: (\d+) \(should be (\d+)\)", log)
         if any(int(said) > int(real) + 8 for said, real in sizes) or re.search("(?i)truncated|end.of.stream", log):
@@ -62,9 +65,10 @@ def open_sound_file(name: str, file: Any) -> Reader:
     if (magic := file.read(4)) not in wav.MAGICS:
         return SoundReader(name, file)
     header = wav.read_header(name, file, magic)
-    if header.samples is None:
-        return SoundReader(name, file)
     start = len(header.consumed)
+    if header.samples is None:
+        trailing = wav.chunks_after(file, start + header.size)
+        return _trimmed(SoundReader(name, file), header, trailing)
     present, probe = os.fstat(file.fileno()).st_size - start, file.read(_PROBE)
     size = header.size
     if size == 0 and present and not re.match(rb"LIST|id3 |ID3 |JUNK|cue ", probe):
@@ -79,7 +83,29 @@ def open_sound_file(name: str, file: Any) -> Reader:
     recording = RawReader(name, file, samples, header.channels, header.samplerate, [(start, min(size, present))])
     if size > present:
         recording.warn_truncated(f"it holds {present} of the {size} bytes that its header promises")
+    return _trimmed(recording, header, wav.chunks_after(file, start + size) if size < present else ())
+
+
+def _trimmed(recording: Reader, header: wav.Header, trailing: tuple[wav.Chunk, ...] = ()) -> Reader:
+    recording.trimmings = replace(header.trimmings, chunks=header.trimmings.chunks + trailing)
+    recording.kind, recording.extras = "wav", recording.trimmings.in_words()
     return recording
+
+
+def open_media(name: str, path: Path, track: int | None, resources: ExitStack) -> Reader:
+    container = media.Container.probe(name, path, track)
+    decoded, is_cut = container.decode(resources)
+    recording = open_sound_file(name, decoded)
+    recording.kind, recording.container = "media", container
+    recording.extras += container.extras
+    seconds = (recording.frames or 0) / recording.known_rate()
+    if is_cut or container.promises_more_than(seconds):
+        recording.warn_truncated(f"its sound ends after {seconds:.1f} s")
+    return recording
+
+
+def _may_be_mp3(head: bytes) -> bool:
+    return len(head) > 2 and head[0] == 0xFF and head[1] & 0xE6 == 0xE2 and 0 < head[2] >> 4 < 15
 
 
 def _is_metadata(file: Any, place: int, length: int) -> bool:
@@ -95,26 +121,27 @@ def _is_metadata(file: Any, place: int, length: int) -> bool:
     return False
 
 
-def open_sound_pipe(name: str, pipe: Any, resources: ExitStack) -> Reader:
+def open_sound_pipe(name: str, pipe: Any, track: int | None, resources: ExitStack) -> Reader:
     """PCM and float WAV stream as they come. Anything else has to be collected first."""
     start = pipe.read(12)
     if not start:
         raise ValueError(f"{name} is empty")
-    if start[:4] in wav.MAGICS:
+    if start[:4] in wav.MAGICS and not media.is_recognised(start):
         header = wav.read_header(name, pipe, start)
         if header.samples and header.bits > 8 * header.samples.width - 8:
             promised = None if header.size_is_placeholder else header.size
-            return RawReader(name, pipe, header.samples, header.channels, header.samplerate, promised=promised)
+            samples = RawReader(name, pipe, header.samples, header.channels, header.samplerate, promised=promised)
+            return _trimmed(samples, header)
         start = header.consumed
-    elif not (start.startswith(_CONTAINERS) or foreign.needs_ffmpeg(start) or foreign.may_be_mp3(start)):
+    elif not (start.startswith(_CONTAINERS) or media.is_recognised(start) or _may_be_mp3(start)):
         raise ValueError(f"{name} {_NOT_SOUND}")
     spool = Path(resources.enter_context(tempfile.TemporaryDirectory()), "piped")
     with open(spool, "wb") as file:
         file.write(start)
         shutil.copyfileobj(pipe, file)
     try:
-        if foreign.needs_ffmpeg(start):
-            return open_sound_file(name, foreign.decode(name, spool, resources))
+        if media.is_recognised(start):
+            return open_media(name, spool, track, resources)
         return open_sound_file(name, resources.enter_context(open(spool, "rb")))
     except ValueError as error:  # raw samples can begin like a frame of MP3 or AAC
         raise (ValueError(f"{error}. It {_NOT_SOUND}") if start[0] == 0xFF else error) from None

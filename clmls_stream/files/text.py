@@ -8,6 +8,10 @@ from pathlib import Path
 MAX_LINE = 1 << 20  # characters
 _BATCH = 1 << 17
 FALLBACK = "cp1252"
+CONTINUED = "#\v"  # a comment that no file has
+_LONGEST_CELL = 200  # lines
+_OPEN_CELL = re.compile(r"""(?:^|[,;\t|]) ?"(?:[^"]|"")*$""")
+_CLOSED_CELL = re.compile(r"""(?:[^"]|"")*" ?(?:[,;\t|]|$)""")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,17 +59,40 @@ def is_text(path: Path) -> bool:
 
 
 def line_batches(path: Path, encoding: str) -> Iterator[tuple[int, list[str]]]:
-    """Lines of any ending, many at a time, with the number of the first, counted from 1."""
+    """Lines of any ending, many at a time, with the number of the first, counted from 1.
+
+    A quoted cell keeps its line breaks. Its line then holds the whole row, and the next ones hold `CONTINUED`.
+    """
     with open(path, encoding=encoding, errors="replace") as file:
         number, rest = 1, ""
         while text := file.read(_BATCH):
-            *lines, rest = (rest + text).split("\n")
+            *lines, rest = (text := rest + text).split("\n")
             if len(lines[0] if lines else rest) > MAX_LINE:
                 raise ValueError(f"{path}, line {number}: longer than the limit of {MAX_LINE} characters")
+            if '"' in text:
+                whole = _join_quoted(lines, is_last=False)
+                lines, rest = lines[:whole], "\n".join([*lines[whole:], rest])
             yield number, lines
             number += len(lines)
         if rest:
-            yield number, [rest]
+            _join_quoted(lines := rest.split("\n"), is_last=True)
+            yield number, lines
+
+
+def _join_quoted(lines: list[str], is_last: bool) -> int:
+    """Returns how many lines are settled. A quote that does not close as a cell's does is an ordinary character."""
+    for first in (index for index, line in enumerate(lines) if line.count('"') % 2 and _OPEN_CELL.search(line)):
+        following = lines[first + 1 : first + 1 + _LONGEST_CELL]
+        last = next((index for index, line in enumerate(following, first + 1) if '"' in line.replace('""', "")), None)
+        if last is None and len(following) < _LONGEST_CELL and not is_last:
+            return first
+        while last and _CLOSED_CELL.match(lines[last]):
+            row = "\n".join(lines[first : last + 1])
+            if row.count('"') % 2 == 0:
+                lines[first : last + 1] = [row] + [CONTINUED] * (last - first)
+                break
+            last = next((n for n in range(last + 1, len(lines)) if '"' in lines[n].replace('""', "")), None)
+    return len(lines)
 
 
 def numbered_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:

@@ -96,7 +96,7 @@ def test_a_budget_selects_the_time_engine(cli):
         (["empty.wav"], "empty.wav is empty"),
         (["words.wav"], "not a sound file"),
         (["stub.wav"], "ends inside its WAV header"),
-        (["."], "is a folder"),
+        (["."], "need a folder to go to"),
         (["mic.wav"], "no reference"),
         (["both.wav", "--primary", 3], "no signal channel '3'; it has 1, 2"),
         (["both.wav", "--primary", 0], "no signal channel '0'"),

@@ -56,7 +56,7 @@ def test_a_truncated_file_is_read_as_far_as_it_goes(tmp_path, suffix):
 
 def test_a_recorder_that_never_wrote_the_length(tmp_path):
     samples = SampleFormat.named("f32")
-    (tmp_path / "a.wav").write_bytes(wav.make_header(samples, 2, 16000, 0) + samples.encode(SOUND))
+    (tmp_path / "a.wav").write_bytes(wav.make_header(samples, 2, 16000, 0, wav.Trimmings()) + samples.encode(SOUND))
     with pytest.warns(UserWarning, match="no length"):
         np.testing.assert_allclose(read(tmp_path / "a.wav"), SOUND, atol=1e-7)
 
@@ -147,7 +147,7 @@ def test_a_large_wav_turns_into_rf64(tmp_path, monkeypatch):
 
 
 def test_sizes_past_4_gib_are_stated_in_full(tmp_path):
-    header, size = wav.make_header(SampleFormat.named("f32"), 2, 48000, 5 << 30), 5 << 30
+    header, size = wav.make_header(SampleFormat.named("f32"), 2, 48000, 5 << 30, wav.Trimmings()), 5 << 30
     with open(tmp_path / "a.wav", "wb") as file:  # sparse
         file.write(header)
         file.truncate(len(header) + size)

@@ -20,6 +20,14 @@ _GROUPED = {
 _CLOCK = re.compile(
     r"(?:(\d{1,2})[./-](\d{1,2})[./-](\d{2,4}),? +)?(?:(\d+):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) *([ap]m)?", re.I
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_DATE = re.compile(  # 4 Mar 2024, 04-MAR-24 or Monday, March 4th, 2024; and then the time
+    r"(?:[a-z]{3,9}\.?,? )??(?:(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[ /-]?(?P<month>[a-z]{3,9})\.?"
+    r"|(?P<month_first>[a-z]{3,9})\.?[ /-](?P<day_second>\d\d?)(?:st|nd|rd|th)?),?[ /-]?(?P<year>\d{4}|\d\d)"
+    r"(?:,? +(?:at )?|[T:])(?P<time>\d.*?)(?: ?(?:UTC|GMT|Z))?",
+    re.I,
+)
+_FORMULA = re.compile(r"\s*=|.*[(|!]", re.DOTALL)
 DAY = 86400.0
 
 
@@ -70,13 +78,15 @@ def in_unit(cell: str, unit: str, decimal: str) -> float | None:
 
 
 def clock(cell: str) -> float | None:
-    """Seconds, for an ISO date and time or a time of day. A local date is ambiguous, so only its time counts."""
+    """Seconds, for a date and time or a time of day. A date such as 01/02/24 is ambiguous, so only its time counts."""
     cell = cell.strip("[]")
     if match := _CLOCK.fullmatch(cell):
         hours = int(match[4] or 0)
         if match[7]:
             hours = hours % 12 + 12 * (match[7].lower() == "pm")
         return 3600 * hours + 60 * int(match[5]) + float(match[6].replace(",", "."))
+    if match := _NAMED_DATE.fullmatch(cell):
+        return _named_date(match)
     if not re.match(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:", cell):
         return None
     try:
@@ -84,6 +94,18 @@ def clock(cell: str) -> float | None:
     except ValueError:
         return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _named_date(match: re.Match[str]) -> float | None:
+    """In another language than English, only the time counts."""
+    month, time = (match["month"] or match["month_first"])[:3].lower(), clock(match["time"])
+    if time is None or month not in _MONTHS:
+        return time
+    year, day = int(match["year"]), int(match["day"] or match["day_second"])
+    try:
+        return datetime(year + 2000 * (year < 100), _MONTHS.index(month) + 1, day, tzinfo=UTC).timestamp() + time
+    except ValueError:
+        return None
 
 
 def kind(cell: str) -> str:
@@ -96,6 +118,6 @@ def kind(cell: str) -> str:
     return "text" if clock(cell) is None else "clock"
 
 
-def as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + name if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a formula. A mere sign, as in "-3 dB" or "+5V", calls nothing."""
+    return "'" + cell if cell[:1] in "=+-@\t\r" and _FORMULA.match(cell) else cell

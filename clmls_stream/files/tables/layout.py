@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ...core import checks
 from ..reader import warn
+from ..text import CONTINUED
 from . import cells
 from .header import read_header
 from .lines import SPACES, Line, is_blank, is_comment, split
@@ -22,6 +23,7 @@ class Layout:
     units: list[str]
     cell_units: list[str]  # where the cells themselves carry one
     samplerate: float | None  # if the file states it
+    titles: int  # lines above the data, other than the names and the units
 
     def value(self, cell: str, column: int) -> float | None:
         """NaN for a missing cell, and None for one that is not what its column holds."""
@@ -55,7 +57,7 @@ def find_layout(name: str, lines: list[Line], decimal: str | None) -> Layout:
 
     first = _first_data_line(name, content, separator, kinds)
     data = [(number, split(line, separator)) for number, line in content if number >= first]
-    above = [(number, line) for number, line in lines if number < first and not is_blank(line)]
+    above = [(number, line) for number, line in lines if number < first and not (is_blank(line) or line == CONTINUED)]
     above = [(number, line) for number, line in above if not _is_zeros(split(line, separator), kinds)]
     header = read_header(name, above, [line for number, line in content if number >= first][:20], separator, kinds)
     cell_units = [
@@ -65,7 +67,8 @@ def find_layout(name: str, lines: list[Line], decimal: str | None) -> Layout:
     bare = [(number, [cells.unit_of(cell)[0] for cell in row]) for number, row in data] if any(cell_units) else data
     units = [own or unit for own, unit in zip(cell_units, header.units, strict=True)]
     mark = decimal or _find_decimal(name, bare, kinds, separator)
-    return Layout(separator, mark, first, kinds, header.names, units, cell_units, header.samplerate)
+    titles = max(0, len(above) - any(header.names) - any(header.units))
+    return Layout(separator, mark, first, kinds, header.names, units, cell_units, header.samplerate, titles)
 
 
 def _is_zeros(row: list[str], kinds: list[str]) -> bool:
@@ -101,7 +104,8 @@ def _starts_with_a_clock(rows: list[list[str]]) -> bool:
 
 def _column_kind(column: tuple[str, ...]) -> str:
     counts = Counter(map(cells.kind, reversed(column)))
-    del counts["missing"]
+    if counts.pop("missing", 0) > 0.8 * len(column) and counts["text"]:
+        return "text"  # notes here and there, of which some may be numbers
     return counts.most_common(1)[0][0] if counts else "missing"
 
 

@@ -22,14 +22,20 @@ _PIECE = 1 << 18  # values looked at together
 
 
 class TableReader(Reader):
+    kind = "table"
+
     def __init__(self, path: Path, resources: ExitStack, encoding: str | None, decimal: str | None) -> None:
         name, found = str(path), text.find_encoding(path, encoding)
         self.layout = layout = find_layout(name, list(_first_lines(text.numbered_lines(path, found))), decimal)
         if found == text.FALLBACK and not encoding and not "".join(layout.names).isascii():
             warn(f"{name} is not UTF-8, so its names are read as Windows-1252. If they look wrong, give --encoding")
-        self._spool = spool = Spool(name, layout, resources.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-        spool.fill(text.line_batches(path, found))
 
+        def fill(keep_blanks: bool) -> Spool:
+            spool = Spool(name, layout, resources.enter_context(tempfile.TemporaryFile()), keep_blanks)  # noqa: SIM115
+            spool.fill(text.line_batches(path, found))
+            return spool
+
+        self._spool = spool = fill(keep_blanks=False)
         self._piece = max(1024, _PIECE // (1 + len(spool.used)))
         head, assigned = dict(zip(spool.used, spool.read(0, self._piece)[:, 1:].T, strict=True)), dict[int, str]()
         for column, values in head.items():
@@ -42,12 +48,20 @@ class TableReader(Reader):
             signals = spool.used[-1:]  # a ramp, then
         if not signals:
             raise ValueError(f"{name} has a time column, but no signal")
+        if _blanks_are_missing_rows(spool, [column for column in spool.used if column not in signals]):
+            self._spool = spool = fill(keep_blanks=True)
+        for remark in spool.remarks:
+            warn(remark)
+        self.notes = layout.titles + spool.comments  # lines that are no row
         self.times = [column for column in spool.used if assigned[column] == "time"]
         super().__init__(name, len(signals), self._find_rate(name, head), spool.rows)
         self._picks, self._path, self._text_encoding = [1 + spool.used.index(column) for column in signals], path, found
         self.columns, self.names = signals, [layout.names[column] or f"column {column + 1}" for column in signals]
         self.units = [layout.cell_units[column] or layout.units[column].strip("()[]") for column in signals]
-        self.kept = [c for c, kind in enumerate(layout.kinds) if kind != "missing" and c not in signals]
+        unused = [column for column in spool.empty if not layout.names[column] or column < spool.used[0]]
+        self.kept = [column for column in range(len(layout.kinds)) if column not in (*signals, *unused)]
+        told = [layout.names[c] or str(c + 1) for c in self.kept if c not in self.times or layout.kinds[c] == "clock"]
+        self.extras = [f"the column(s) {', '.join(told[:10])}"] * bool(told)
 
     def _find_rate(self, name: str, head: dict[int, Samples]) -> float | None:
         """What the file states wins, unless clean stamps plainly say otherwise. Clean stamps win over jittery ones."""
@@ -75,7 +89,10 @@ class TableReader(Reader):
         return stated or timebase.samplerate
 
     def next_block(self, count: int) -> Samples:
-        return self._spool.read(self.position, count)[:, self._picks]
+        return self.frames_at(self.position, count)
+
+    def frames_at(self, start: int, count: int) -> Samples:
+        return self._spool.read(start, count)[:, self._picks]
 
     def known_rate(self) -> float:
         if self.samplerate is None and self.times:
@@ -84,8 +101,8 @@ class TableReader(Reader):
             )
         return super().known_rate()
 
-    def kept_cells(self) -> Iterator[list[str]]:
-        """Each row's clocks, counters and text as they were written, for an output table to repeat."""
+    def written_rows(self) -> Iterator[list[str]]:
+        """Each row's cells as they were written, for an output table to repeat."""
         layout, spool = self.layout, self._spool
         wanted = (
             line
@@ -95,15 +112,35 @@ class TableReader(Reader):
         following = next(wanted)
         for number, line in text.numbered_lines(self._path, self._text_encoding):
             if number == following:
-                row = split(line, layout.separator) + [""] * len(layout.kinds)
-                yield [_plain(row[column], layout.kinds[column], layout.decimal) for column in self.kept]
+                yield split(line, layout.separator) + [""] * len(layout.kinds)
                 following = next(wanted, 0)
+
+    def plain(self, cell: str, column: int) -> str:
+        kind, decimal = self.layout.kinds[column], self.layout.decimal
+        return cell if decimal == "." and cell.isascii() and "," not in cell else _plain(cell, kind, decimal)
+
+    def plain_signal(self, cell: str, column: int, value: float) -> str:
+        """A cell that has its own unit is given in the column's."""
+        return repr(value) if self.layout.cell_units[column] and not np.isnan(value) else self.plain(cell, column)
+
+
+def _blanks_are_missing_rows(spool: Spool, clocks: list[int]) -> bool:
+    """Not if a clock or a counter runs on across them, or if they stand after every row."""
+    rows = np.array([row for row, _ in spool.blanks if row])
+    if not len(rows) or (len(rows) > 3 and (np.diff(rows) == 1).all()):
+        return False
+    for place in (1 + spool.used.index(column) for column in clocks[:1]):
+        opening = spool.read(0, 1000)[:, place]
+        usual = np.nanmean(np.clip(np.diff(opening), 0, np.nanquantile(np.diff(opening), 0.99)))
+        steps = [np.diff(spool.read(row - 1, 2)[:, place])[0] / (length + 1) for row, length in spool.blanks if row]
+        return bool(np.median(steps) > 0.75 * usual)
+    return True
 
 
 def _plain(cell: str, kind: str, decimal: str) -> str:
     """As it was, but with a point."""
     if kind == "text":
-        return cells.as_text(cell)
+        return cell
     pointed, value = cell.replace(decimal, "."), cells.number(cell, decimal)
     if kind == "clock" or value is None or np.isnan(value):
         return cell

@@ -7,21 +7,25 @@ from typing import IO
 import numpy as np
 
 from ...core.checks import Samples
-from ..reader import warn
+from ..text import CONTINUED
 from . import cells
 from .layout import Layout
 from .lines import SPACES, is_blank, is_comment, split
 
+_RUNS = 100
 _OVER_RANGE = 9.9e37  # what instruments write for it
 
 
 class Spool:
-    def __init__(self, name: str, layout: Layout, file: IO[bytes]) -> None:
+    """With `keep_blanks`, an empty row between two others is a row of missing values, and not a spacer."""
+
+    def __init__(self, name: str, layout: Layout, file: IO[bytes], keep_blanks: bool) -> None:
         self._name, self._layout, self._file, self.rows = name, layout, file, 0
         self.used = [column for column, kind in enumerate(layout.kinds) if kind in cells.VALUES]
-        self._unused = [
-            column for column, kind in enumerate(layout.kinds) if kind == "missing" and layout.names[column]
-        ]
+        self.empty = [column for column, kind in enumerate(layout.kinds) if kind == "missing"]  # so far
+        self.blanks: list[tuple[int, int]] = []  # the row that follows each of the first runs of empty rows; its length
+        self.comments, self.remarks = 0, list[str]()
+        self._keep_blanks, self._pending = keep_blanks, list[int]()
         self._first_hole = 0
         self._stray: tuple[str, bool] | None = None  # a bad line, and whether it may be the last without harm
 
@@ -31,7 +35,7 @@ class Spool:
         for first, lines in batches:
             skipped = max(0, layout.first_line - first)
             first, lines = first + skipped, lines[skipped:]
-            table = self._read_at_once(first, lines) if lines and not self._stray else None
+            table = self._read_at_once(first, lines) if lines and not (self._stray or self._pending) else None
             if table is None:
                 table = np.array(list(self._read_one_by_one(first, lines))).reshape(-1, 1 + len(self.used))
             if not abs(table).max(initial=0) < _OVER_RANGE:
@@ -42,11 +46,13 @@ class Spool:
         if not self.rows:
             raise ValueError(self._stray[0] if self._stray else f"{name} holds no rows of numbers")
         if self._stray:
-            warn(f"{self._stray[0]}. The file is truncated or has a footer, and is read up to there")
-        for column in (column for column in self._unused if column > self.used[0]):
-            warn(f"{name}: the column {layout.names[column]!r} is empty, and is left out")
+            self.remarks.append(f"{self._stray[0]}. The file is truncated or has a footer, and is read up to there")
+        for column in (column for column in self.empty if column > self.used[0] and layout.names[column]):
+            self.remarks.append(f"{name}: the column {layout.names[column]!r} is empty, and is no signal")
         if self._first_hole:
-            warn(f"{name}, line {self._first_hole}: a value is missing or over range. Such values are read as NaN")
+            self.remarks.append(
+                f"{name}, line {self._first_hole}: a value is missing or over range. Such values are read as NaN"
+            )
 
     def read(self, start: int, count: int) -> Samples:
         width = 1 + len(self.used)
@@ -83,13 +89,18 @@ class Spool:
         separator, width = self._layout.separator, len(self._layout.kinds)
         if separator == SPACES or text.count(separator) != (width - 1) * len(lines) or any(map(is_comment, lines)):
             return False
-        return not any(line.split(separator)[column : column + 1] != [""] for column in self._unused for line in lines)
+        return not any(line.split(separator)[column : column + 1] != [""] for column in self.empty for line in lines)
 
     def _read_one_by_one(self, first: int, lines: list[str]) -> Iterator[list[float]]:
         name, layout, width = self._name, self._layout, len(self._layout.kinds)
+        rows = self.rows
         for number, line in enumerate(lines, first):
             line = line.strip("\ufeff\0\x1a")
-            if is_blank(line) or is_comment(line):
+            if is_comment(line):
+                self.comments += line != CONTINUED
+                continue
+            if is_blank(line):
+                self._pending += [number] * (max(1, len(split(line, layout.separator))) > self.used[-1])
                 continue
             row = split(line, layout.separator)
             values = self._values(row)
@@ -101,10 +112,17 @@ class Spool:
                 if not self._stray[1] and not self._may_be_cut(row):
                     raise ValueError(self._stray[0])
                 continue
-            for column in self._unused[:]:
-                if column < len(row) and cells.kind(row[column]) == "number":
-                    warn(f"{name}, line {number}: column {column + 1} is empty until here, and is left out")
-                    self._unused.remove(column)
+            for column in [column for column in self.empty if column < len(row) and row[column]]:
+                self.empty.remove(column)
+                if cells.kind(row[column]) == "number" and layout.names[column]:
+                    self.remarks.append(
+                        f"{name}, line {number}: column {column + 1} is empty until here, and is no signal"
+                    )
+            if self._pending:
+                self.blanks += [(rows, len(self._pending))] * (len(self.blanks) < _RUNS)
+                yield from ([blank] + [np.nan] * len(values) for blank in self._pending if self._keep_blanks)
+                self._pending.clear()
+            rows += 1
             yield [number, *values]
 
     def _values(self, row: list[str]) -> list[float] | None:

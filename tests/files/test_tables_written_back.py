@@ -1,0 +1,71 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import clmls_stream as cs
+from tests.support import noise
+
+pytestmark = pytest.mark.usefixtures("cli")
+VALUES = noise(0, 300).round(3)
+
+
+def written():
+    with open("out.csv", newline="", encoding="utf-8-sig") as file:
+        return list(csv.reader(file))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "empty", "is_kept"),
+    [
+        ("a,b", "{x},{x}", ",", True),
+        ("a", "{x}", '""', True),
+        ("a", "{x}", "", True),
+        ("a,b", "{x},{x}", "", False),
+        ("time,a", "{lost},{x}", ",", True),
+        ("time,a", "{steady},{x}", ",", False),
+    ],
+)
+def test_empty_rows_keep_their_place_unless_they_are_only_spacers(cli, header, row, empty, is_kept):
+    rows = [row.format(x=x, steady=n / 250, lost=(n + 3 * (n >= 100)) / 250) for n, x in enumerate(VALUES)]
+    Path("in.csv").write_text("\n".join([header, *rows[:100], *[empty] * 3, *rows[100:], empty, ""]))
+    assert cli("hum", "in.csv", "--samplerate", 250, "-o", "out.csv").status == 0
+    cells = [row[-1] for row in written()[1:]]
+    assert cells == [*map(str, VALUES[:100]), *[""] * 3 * is_kept, *map(str, VALUES[100:])]
+
+
+def test_a_quoted_line_break_may_fall_on_any_line_and_an_inch_mark_opens_no_quote(cli):
+    notes = ['a 5" cone', *(f"line\n\n{n},5" for n in range(12000))]
+    rows = [f'{n / 250},{VALUES[n % 300]},"{note}"' if n else f"0,1,{note}" for n, note in enumerate(notes)]
+    Path("in.csv").write_text("\n".join(["time,a,note", *rows]))
+    assert cli("hum", "in.csv", "-o", "out.csv").status == 0
+    assert [row[2] for row in written()[1:]] == notes
+
+
+def test_titles_and_comments_stay_out_and_the_summary_says_so(cli):
+    rows = [f"{n / 250},{x}" for n, x in enumerate(VALUES)]
+    Path("in.csv").write_text("\n".join(["Run 4", "# gain 2", "time,a", *rows[:9], "# moved", *rows[9:]]))
+    assert "3 title or comment line(s) of in.csv are not in the output" in cli("hum", "in.csv", "-o", "out.csv").out
+    assert written() == [["time", "a"], *(row.split(",") for row in rows)]
+
+
+@pytest.mark.parametrize(
+    "date", ["{} Mar 2024 ", "0{}-MAR-24 ", '"Mar {}, 2024 ', "Mon {} March 2024 ", "{}. Okt. 2024 "]
+)
+def test_dates_with_the_months_name_give_the_rate_across_midnight(date):
+    stamps = [(4 + (n >= 150), (86399.4 + n / 250 + 1e-9) % 86400) for n in range(300)]
+    end = '"' * date.startswith('"')
+    cells = [f"{date.format(day)}{t // 3600:02.0f}:{t // 60 % 60:02.0f}:{t % 60:06.3f}{end}" for day, t in stamps]
+    Path("in.csv").write_text("when,a\n" + "".join(f"{cell},{x}\n" for cell, x in zip(cells, VALUES, strict=True)))
+    with cs.open_recording("in.csv") as recording:
+        assert (recording.samplerate, recording.names) == (250, ["a"])
+
+
+def test_cancel_neither_cleans_a_marker_nor_cancels_with_it(cli):
+    codes = (np.arange(300) % 50 == 0).astype(int)
+    table = np.column_stack([codes, VALUES + 5 * codes, noise(1, 300)])
+    np.savetxt("in.csv", table, ["%d", "%.3f", "%.3f"], ",", header="Trigger,Fz,EOG", comments="")
+    assert "1 reference(s)" in cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv").out
+    assert written()[0] == ["Trigger", "Fz"]
+    assert [int(row[0]) for row in written()[1:]] == codes.tolist()

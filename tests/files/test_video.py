@@ -1,0 +1,131 @@
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.support import amplitude_at, babble, decibels, noise, tone
+
+pytestmark = [pytest.mark.usefixtures("cli"), pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")]
+RATE, PICTURE = 48000, "-f lavfi -i testsrc=s=64x48:r=25:d=5"
+
+
+def ffmpeg(words):
+    return subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-y", *words.split()], check=True, capture_output=True)
+
+
+def probe(path):
+    words = ["ffprobe", "-v", "error", "-show_streams", "-show_format", "-of", "json", path]
+    return json.loads(subprocess.check_output(words))
+
+
+def frames_of(path):
+    return ffmpeg(f"-i {path} -map 0:v -fps_mode passthrough -f md5 -").stdout
+
+
+@pytest.fixture
+def click():
+    """Hum, and a burst at 4 s."""
+    sound = tone(50, 5 * RATE, RATE, 0.05) + noise(0, 5 * RATE) / 3000
+    sound[4 * RATE : 4 * RATE + 240] += tone(2000, 240, RATE, 0.7)
+    soundfile.write("click.wav", sound, RATE, "PCM_16")
+
+
+def time_of_click(cli, path):
+    """After the picture's start."""
+    assert cli("hum", path, "-o", "heard.wav", "-f").status == 0
+    sound, rate = soundfile.read("heard.wav", always_2d=True)
+    found = probe(path)
+    video = next(stream for stream in found["streams"] if stream["codec_type"] == "video")
+    picture = float(video.get("start_time", 0)) - float(found["format"].get("start_time", 0))
+    return (abs(sound[:, 0]) > 0.3).argmax() / rate - picture
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codecs"),
+    [
+        ("mp4", "mpeg4 -c:a aac"),
+        ("mov", "mpeg4 -c:a pcm_s24le -timecode 01:02:03:04"),
+        ("mkv", "mpeg4 -c:a flac"),
+        ("avi", "mpeg4 -c:a pcm_s16le"),
+        ("mts", "mpeg2video -c:a ac3"),
+        ("ts", "mpeg2video -c:a mp2"),
+        ("flv", "flv -c:a aac"),
+        ("wmv", "wmv2 -c:a wmav2"),
+        ("ogv", "libtheora -c:a libvorbis"),
+    ],
+)
+def test_a_video_keeps_its_picture_codec_and_timing(cli, click, suffix, codecs):
+    given, made = f"in.{suffix}", f"out.{suffix}"
+    ffmpeg(f"{PICTURE} -i click.wav -c:v {codecs} {given}")
+    run = cli("hum", given, "-o", made)
+    assert (run.status, "warning" in run.err) == (0, False), run.err
+    assert frames_of(made) == frames_of(given)
+    before, after = ([one.get("codec_tag_string") for one in probe(name)["streams"]] for name in (given, made))
+    assert after == before
+    sound = np.frombuffer(ffmpeg(f"-i {made} -f f32le -").stdout, "<f4")
+    assert amplitude_at(sound[RATE : 3 * RATE], 50, RATE) < 0.002
+    assert time_of_click(cli, made) == pytest.approx(time_of_click(cli, given), abs=0.015)
+
+
+@pytest.mark.parametrize("edit", ["aselect='not(between(t,2,3))'", "atrim=start=0.5"], ids=["gap", "late"])
+@pytest.mark.parametrize(("suffix", "codecs"), [("mkv", "mpeg4 -c:a flac"), ("ts", "mpeg2video -c:a mp2")])
+def test_sound_that_starts_late_or_has_gaps_stays_in_step(cli, click, edit, suffix, codecs):
+    ffmpeg(f"{PICTURE} -i click.wav -af {edit} -c:v {codecs} in.{suffix}")
+    assert cli("hum", f"in.{suffix}", "-o", f"out.{suffix}").status == 0
+    assert [time_of_click(cli, f"{name}.{suffix}") for name in ("in", "out")] == pytest.approx([4, 4], abs=0.02)
+
+
+@pytest.mark.parametrize("suffix", ["ac3", "wv", "wma", "m4a", "mp3", "flac", "ogg", "opus"])
+def test_sound_alone_keeps_its_codec_tags_and_bit_rate(cli, click, suffix):
+    ffmpeg(f"-i click.wav -metadata title=Take3 {'-b:a 96k' * (suffix not in ('wv', 'flac'))} in.{suffix}")
+    assert cli("hum", f"in.{suffix}", "-o", f"out.{suffix}").status == 0
+    before, after = probe(f"in.{suffix}"), probe(f"out.{suffix}")
+    assert after["streams"][0]["codec_name"] == before["streams"][0]["codec_name"]
+    assert ("Take3" in str(after)) == ("Take3" in str(before))
+    if suffix in ("mp3", "ac3", "wma", "ogg"):
+        assert after["streams"][0]["bit_rate"] == "96000"
+
+
+def test_other_tracks_subtitles_and_titles_stay_and_a_wav_names_what_it_leaves(cli, click):
+    Path("words.srt").write_text("1\n00:00:01,000 --> 00:00:02,000\nHello\n")
+    maps = "-map 0 -map 1 -map 1 -map 2 -c:v mpeg4 -c:a flac -metadata title=Film"
+    ffmpeg(f"{PICTURE} -i click.wav -i words.srt {maps} -metadata:s:1 title=One -metadata:s:2 language=deu in.mkv")
+    assert cli("hum", "in.mkv", "--track", 2, "-o", "out.mkv").status == 0
+    found = probe("out.mkv")
+    assert [one["codec_type"] for one in found["streams"]] == ["video", "audio", "audio", "subtitle"]
+    tags = [found["format"]["tags"], *(one["tags"] for one in found["streams"][1:3])]
+    assert (tags[0]["title"], tags[1]["title"], tags[2]["language"]) == ("Film", "One", "deu")
+    assert found["streams"][2]["sample_fmt"] == "s16"
+    tracks = (np.frombuffer(ffmpeg(f"-i out.mkv -map 0:a:{n} -f f32le -").stdout, "<f4") for n in (0, 1))
+    assert [amplitude_at(sound, 50, RATE) < 0.002 for sound in tracks] == [False, True]
+    left = "Left behind: the picture; the other sound track(s); the subtitles; its tags"
+    assert left in cli("hum", "in.mkv", "-o", "out.wav").err
+    assert "has 2 sound track(s)" in cli("hum", "in.mkv", "--track", 3, "-o", "none.wav").error
+    assert "write .mkv" in cli("hum", "in.mkv", "-o", "out.webm").error
+    assert not list(Path().glob(".*")) and not Path("out.webm").exists()
+
+
+@pytest.mark.parametrize("name", ["in.mkv", "-movflags faststart in.mp4"])
+def test_a_truncated_video_gets_a_warning(cli, click, name):
+    ffmpeg(f"{PICTURE} -i click.wav -c:v mpeg4 -c:a aac {name}")
+    path = Path(name.split()[-1])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert "is truncated" in cli("hum", path, "-o", "out.wav").err
+
+
+@pytest.mark.parametrize("order", [("mic", "far"), ("far", "mic")])
+def test_a_screen_recording_needs_no_track_to_be_named(cli, order):
+    far = babble(0, 80000)
+    soundfile.write("far.wav", far, 16000), soundfile.write("mic.wav", 0.5 * np.roll(far, 600), 16000)
+    ffmpeg(f"{PICTURE} -i {order[0]}.wav -i {order[1]}.wav -map 0 -map 1 -map 2 -ac 2 -c:v mpeg4 -c:a flac in.mkv")
+    microphone = 1 + order.index("mic")
+    said = f"Track {microphone} was taken for the microphone, and track {3 - microphone} for the reference"
+    for options in ([], ["--track", microphone], ["--reference-track", 3 - microphone]):
+        assert said in cli("cancel", "in.mkv", "-o", "out.wav", "-f", *options).out
+        cleaned = soundfile.read("out.wav")[0]
+        assert cleaned.shape == (80000, 2)
+        assert decibels(cleaned[48000:], far) < -30
