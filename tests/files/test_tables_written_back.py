@@ -69,3 +69,10 @@ def test_cancel_neither_cleans_a_marker_nor_cancels_with_it(cli):
     assert "1 reference(s)" in cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv").out
     assert written()[0] == ["Trigger", "Fz"]
     assert [int(row[0]) for row in written()[1:]] == codes.tolist()
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-"])
+def test_a_signal_in_an_accountants_notation_is_not_taken_for_notes(cli, negative):
+    rows = [f"{n / 250},{x},{negative.format(abs(x)) if n % 3 else abs(x)}" for n, x in enumerate(VALUES)]
+    Path("in.csv").write_text("\n".join(["time,a,b", *rows]))
+    assert "line 3" in cli("hum", "in.csv", "-o", "out.csv").error

@@ -1,7 +1,7 @@
 """Choose each band's gain: turn it down by the echo that is expected in it, and shut all while echo is all there is.
 
 A talker who has kept the gate open for a while is believed. The gate then stays open for the rest of the sentence, and
-only the bands' own gains act: under a loud echo, the quiet parts of words would not open it, and they carry much meaning.
+only the bands' own gains act: under a loud echo, the quiet parts of words would not open it.
 """
 
 import numpy as np

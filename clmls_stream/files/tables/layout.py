@@ -106,6 +106,8 @@ def _column_kind(column: tuple[str, ...]) -> str:
     counts = Counter(map(cells.kind, reversed(column)))
     if counts.pop("missing", 0) > 0.8 * len(column) and counts["text"]:
         return "text"  # notes here and there, of which some may be numbers
+    if counts["number"] and all(re.fullmatch(r"\W*\d*[.,]\d+\W*", one) for one in column if cells.kind(one) == "text"):
+        counts["number"] += counts.pop("text", 0)  # such as (1.5) or 1.5-, which are refused and not taken for notes
     return counts.most_common(1)[0][0] if counts else "missing"
 
 
