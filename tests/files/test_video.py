@@ -79,6 +79,12 @@ def test_sound_that_starts_late_or_has_gaps_stays_in_step(cli, click, edit, suff
     assert [time_of_click(cli, f"{name}.{suffix}") for name in ("in", "out")] == pytest.approx([4, 4], abs=0.02)
 
 
+def test_sound_that_starts_before_its_picture_stays_in_step(cli, click):
+    ffmpeg(f"{PICTURE} -i click.wav -vf trim=start=0.6 -fps_mode passthrough -c:v mpeg2video -c:a mp2 in.ts")
+    assert cli("hum", "in.ts", "-o", "out.ts").status == 0
+    assert [time_of_click(cli, name) for name in ("in.ts", "out.ts")] == pytest.approx([3.4, 3.4], abs=0.02)
+
+
 @pytest.mark.parametrize("suffix", ["ac3", "wv", "wma", "m4a", "mp3", "flac", "ogg", "opus"])
 def test_sound_alone_keeps_its_codec_tags_and_bit_rate(cli, click, suffix):
     ffmpeg(f"-i click.wav -metadata title=Take3 {'-b:a 96k' * (suffix not in ('wv', 'flac'))} in.{suffix}")
