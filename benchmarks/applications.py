@@ -8,9 +8,9 @@ import numpy as np
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import babble, noise, plane_wave, room, through, tone
 
 from . import peers
+from .signals import babble, noise, plane_wave, room, through, tone
 from .tables import header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 import clmls_stream as cs
-from tests.support import noise
 
 from . import peers
+from .signals import noise
 from .tables import header, row
 from .timing import COUNT, Job, Race, take_turns
 

@@ -7,9 +7,8 @@ import numpy as np
 import soxr
 from scipy import signal
 
-from tests.support import decibels, noise, room, through
-
 from .measures import RATE, Cancel
+from .signals import decibels, noise, room, through
 
 Voice = Callable[[int, int, bool], np.ndarray]  # (seed, samples, the other speaker) → speech with an RMS of about 0.05
 COUNT = 14 * RATE

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from tests.desktop_rig import SERVERS, Desktop, desktop_rig, missing
-from tests.jack_rig import RATE
-from tests.support import COMMAND, babble, decibels, noise, room, through
-
+from . import COMMAND
+from .desktop_rig import SERVERS, Desktop, desktop_rig, missing
+from .jack_rig import RATE
+from .signals import babble, decibels, noise, room, through
 from .tables import header, row
 
 NAME = "clmls-stream"

@@ -14,8 +14,8 @@ import numpy as np
 import soxr
 
 import clmls_stream as cs
-from tests.support import babble, decibels, noise, room, through
 
+from .signals import babble, decibels, noise, room, through
 from .timing import Job, take_turns
 
 FRAMES = 100_000_000

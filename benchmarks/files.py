@@ -12,9 +12,8 @@ import edfio
 import numpy as np
 import soundfile
 
+from . import COMMAND
 from .tables import hardware, header, row
-
-COMMAND = [sys.executable, "-m", "clmls_stream"]
 
 
 def run(words: str) -> tuple[float, float]:

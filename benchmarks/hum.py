@@ -6,9 +6,9 @@ import numpy as np
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import decibels, noise
 
 from .measures import folder
+from .signals import decibels, noise
 from .tables import Row, table
 
 RATE, COUNT = 250, 15000

@@ -8,10 +8,9 @@ import threading
 import numpy as np
 
 import clmls_stream as cs
-from tests import jack_rig
-from tests.jack_rig import RATE
 
-from . import desktop
+from . import desktop, jack_rig
+from .jack_rig import RATE
 from .tables import hardware, header, row
 
 

@@ -19,8 +19,8 @@ from pipecat.workers.runner import WorkerRunner
 from scipy import signal
 
 from demos.pipecat_adapter import EchoFilter, PlaybackTap
-from tests.support import babble, decibels, noise, room
 
+from .signals import babble, decibels, noise, room
 from .tables import header, row
 
 RATE, BLOCK, SECONDS, BUFFER = 16000, 320, 7, 0.1  # the sound card holds 0.1 s

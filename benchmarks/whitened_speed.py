@@ -8,11 +8,11 @@ import numpy as np
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import noise, through
 
 from . import measures, peers
 from .applications import call
 from .least_squares import LeastSquares, regressors
+from .signals import noise, through
 from .timing import COUNT, Job, Race, in_blocks
 
 X = signal.lfilter([0.3], [1, -0.95], noise(0, COUNT)).astype(np.float32)

@@ -3,8 +3,8 @@
 import numpy as np
 
 import clmls_stream as cs
+from benchmarks.signals import noise
 from clmls_stream.core.equations import update
-from tests.support import noise
 
 
 def dense_filter(x, d, taps, C, z, *, mu, alpha, normalize, sparsity=None):

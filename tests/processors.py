@@ -3,7 +3,7 @@
 import numpy as np
 
 import clmls_stream as cs
-from tests.support import noise, through, tone
+from benchmarks.signals import noise, through, tone
 
 LINE = cs.Array.line(4, 0.05)
 

@@ -12,7 +12,8 @@ import pytest
 import soundfile
 
 import clmls_stream as cs
-from tests.support import ROOT, babble, noise, recordings, room, through, tone
+from benchmarks.signals import babble, noise, room, through, tone
+from tests.support import ROOT, recordings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [

@@ -1,4 +1,5 @@
 import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -78,3 +79,10 @@ def test_the_source_package_has_all_that_the_tests_need(tmp_path):
         shipped = {name.partition("/")[2] for name in archive.getnames()}
     patterns = ("tests/**/*.py", "tests/saved/*/*", "benchmarks/*.*", "demos/*.py", "docs/*")
     assert {path.relative_to(ROOT).as_posix() for pattern in patterns for path in ROOT.glob(pattern)} <= shipped
+
+
+def test_benchmarks_import_neither_tests_nor_pytest():
+    for path in (ROOT / "benchmarks").glob("*.py"):
+        assert not re.search(r"^\s*(from|import) (tests|pytest)\b", path.read_text(encoding="utf-8"), re.MULTILINE), (
+            path
+        )

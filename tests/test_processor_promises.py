@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks.signals import decibels
 from clmls_stream.core.processor import engine_of
 from tests.processors import PROCESSORS
-from tests.support import cuts, decibels
+from tests.support import cuts
 
 COUNT = 9000
 

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks.signals import decibels, noise
 from tests.processors import MORE_OF_VERSION_2, PROCESSORS, PROCESSORS_OF_VERSION_1, PROCESSORS_OF_VERSION_2
-from tests.support import ROOT, decibels, noise
+from tests.support import ROOT
 
 # These learn in another way than when the files were saved: dB between what they put out then and now, at most.
 REWORKED = {"subband": -15, "suppressed": -15, "hum": -25, "beamformer": -13, "wideband": -25}

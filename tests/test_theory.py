@@ -5,8 +5,8 @@ import pytest
 from scipy import linalg, signal
 
 import clmls_stream as cs
+from benchmarks.signals import noise
 from clmls_stream import theory
-from tests.support import noise
 
 PHASE, WHITE = cs.Constraints.linear_phase(10), np.eye(10)
 SYSTEM = (lambda half: np.r_[half, half[::-1]] / np.linalg.norm(half) / 2**0.5)(noise(0, 5))

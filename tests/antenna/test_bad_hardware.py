@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clmls_stream as cs
-from tests.support import decibels, noise, plane_wave
+from benchmarks.signals import decibels, noise, plane_wave
 
 LINE, RING = cs.Array.line(8, 0.5), cs.Array.circle(6, 0.05)
 FAULTS = {

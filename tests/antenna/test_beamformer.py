@@ -5,7 +5,8 @@ import pytest
 from scipy import io
 
 import clmls_stream as cs
-from tests.support import decibels, recordings
+from benchmarks.signals import decibels
+from tests.support import recordings
 
 LINE = cs.Array.line(16, 0.5)
 

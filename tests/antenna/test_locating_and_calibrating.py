@@ -5,7 +5,8 @@ import pytest
 from scipy import io
 
 import clmls_stream as cs
-from tests.support import noise, recordings
+from benchmarks.signals import noise
+from tests.support import recordings
 
 CIRCLE = cs.Array.circle(5, 0.34)
 

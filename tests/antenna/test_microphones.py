@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import babble, decibels, noise, plane_wave, tone
+from benchmarks.signals import babble, decibels, noise, plane_wave, tone
 
 RING = cs.Array.circle(6, 0.05)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.support import cuts, decibels
+from benchmarks.signals import decibels
+from tests.support import cuts
 
 LINE = cs.Array.line(8, 0.5)
 

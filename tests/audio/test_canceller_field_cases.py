@@ -4,7 +4,7 @@ import soxr
 
 import clmls_stream as cs
 from benchmarks.measures import ours, rise
-from tests.support import amplitude_at, babble, decibels, noise, room, through, tone
+from benchmarks.signals import amplitude_at, babble, decibels, noise, room, through, tone
 
 RATE = 16000
 FAR = babble(0, 10 * RATE)

@@ -6,7 +6,7 @@ import pytest
 import clmls_stream as cs
 from benchmarks import changes
 from benchmarks.measures import ours
-from tests.support import babble, decibels, noise, room, through
+from benchmarks.signals import babble, decibels, noise, room, through
 
 RATE = 16000
 FLOORS = {  # dB: linear, suppressed

@@ -4,7 +4,7 @@ import soxr
 from scipy import linalg, signal
 
 import clmls_stream as cs
-from tests.support import amplitude_at, babble, decibels, noise, room, through, tone
+from benchmarks.signals import amplitude_at, babble, decibels, noise, room, through, tone
 
 RATE, TAPS = 16000, 1600
 FAR = babble(0, 12 * RATE)

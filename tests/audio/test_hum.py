@@ -3,7 +3,7 @@ import pytest
 
 import clmls_stream as cs
 from benchmarks.hum import cases
-from tests.support import amplitude_at, babble, decibels, noise, tone
+from benchmarks.signals import amplitude_at, babble, decibels, noise, tone
 
 
 def mains(frequency, rate, seconds=10, harmonics=7):

@@ -5,7 +5,8 @@ from scipy import signal
 import clmls_stream as cs
 from benchmarks import measures
 from benchmarks.hum import line_height
-from tests.support import decibels, noise, recordings, through
+from benchmarks.signals import decibels, noise, through
+from tests.support import recordings
 
 SPEEX = dict(zip(measures.PAIRS, [4.8, 11.5, 1.0, 2.5, 5.3, 2.4, 3.0, 0.1, 0.0], strict=True))
 

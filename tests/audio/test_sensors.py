@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import babble, decibels, noise, room, through
+from benchmarks.signals import babble, decibels, noise, room, through
 
 
 def slow(seed, shape, pole=0.9):

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from benchmarks.signals import decibels, noise
 from clmls_stream.audio.subband import (
     align,
     background,
@@ -26,7 +27,6 @@ from clmls_stream.audio.subband import (
 from clmls_stream.audio.subband.stage import Filter, Frame, Scale, Signals
 from clmls_stream.audio.subband.stages import by_tap, make_stages, row_of
 from clmls_stream.core.kernels.lanes import named_rows
-from tests.support import decibels, noise
 
 RATE, HOP, BANDS, TAPS, SECOND = 16000, 64, 129, 8, 250  # the last in frames
 

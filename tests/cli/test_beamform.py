@@ -9,7 +9,9 @@ import sigmf
 import soundfile
 
 import clmls_stream as cs
-from tests.support import COMMAND, decibels, noise, plane_wave, recordings
+from benchmarks import COMMAND
+from benchmarks.signals import decibels, noise, plane_wave
+from tests.support import recordings
 
 SCENE = """
 frequency = 2.4e9

@@ -14,8 +14,9 @@ import soundfile
 import soxr
 
 import clmls_stream as cs
-from benchmarks import measures
-from tests.support import COMMAND, babble, decibels, noise, recordings, room, through, tone
+from benchmarks import COMMAND, measures
+from benchmarks.signals import babble, decibels, noise, room, through, tone
+from tests.support import recordings
 
 RATE = 16000
 FAR, WANTED = babble(0, 5 * RATE), tone(700, 5 * RATE, RATE, 0.01)

@@ -7,7 +7,8 @@ import pytest
 import soundfile
 
 import clmls_stream as cs
-from tests.support import COMMAND, amplitude_at, babble, decibels, noise, plane_wave, tone
+from benchmarks import COMMAND
+from benchmarks.signals import amplitude_at, babble, decibels, noise, plane_wave, tone
 
 pytestmark = pytest.mark.usefixtures("cli")
 

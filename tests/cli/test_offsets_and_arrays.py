@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import clmls_stream as cs
-from tests.support import babble, decibels, noise, plane_wave, room, through, tone
+from benchmarks.signals import babble, decibels, noise, plane_wave, room, through, tone
 
 RATE = 16000
 FAR = babble(0, 25 * RATE)

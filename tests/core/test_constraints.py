@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import clmls_stream as cs
-from tests.support import noise
+from benchmarks.signals import noise
 
 
 def violation(f):

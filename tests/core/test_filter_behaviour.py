@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks.signals import decibels, noise, through
 from clmls_stream.core.engine import FilterEngine
-from tests.support import decibels, noise, through
 
 PATH = noise(9, 16) / 8
 

@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clmls_stream as cs
+from benchmarks.signals import noise
 from tests.dense import KINDS, constraints_of, dense_filter
-from tests.support import cuts, noise
+from tests.support import cuts
 
 
 def compare(f, x, d, seed, tolerance):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.support import decibels, noise, through
+from benchmarks.signals import decibels, noise, through
 
 SYSTEM = np.r_[np.zeros(10), 1.0, -0.5, np.zeros(17), 0.3]
 

@@ -6,8 +6,8 @@ from scipy import linalg, signal
 
 import clmls_stream as cs
 from benchmarks.least_squares import LeastSquares, regressors
+from benchmarks.signals import babble, decibels, noise, through
 from tests.dense import KINDS, constraints_of
-from tests.support import babble, decibels, noise, through
 
 FORMS = pytest.mark.parametrize("taps", [32, 300])
 

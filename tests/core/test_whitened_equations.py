@@ -5,12 +5,12 @@ import pytest
 from scipy import linalg, signal
 
 from benchmarks.least_squares import regressors
+from benchmarks.signals import noise
 from clmls_stream.core.constraints import subspace_of
 from clmls_stream.core.equations import reshaped_errors, whitened_update
 from clmls_stream.core.kernels import fourier
 from clmls_stream.core.whitened.step import WhitenedStep
 from tests.dense import KINDS, constraints_of
-from tests.support import noise
 
 
 def steps_taken(step, x, d):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.support import amplitude_at, noise, tone
+from benchmarks.signals import amplitude_at, noise, tone
 
 pytestmark = pytest.mark.usefixtures("cli")
 SECONDS = 12

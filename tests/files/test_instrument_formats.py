@@ -12,7 +12,8 @@ import scipy.io
 import soundfile
 
 import clmls_stream as cs
-from tests.support import COMMAND, amplitude_at, noise, tone
+from benchmarks import COMMAND
+from benchmarks.signals import amplitude_at, noise, tone
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 PAIR = noise(0, (3000, 2))

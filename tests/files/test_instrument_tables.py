@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.support import noise, tone
+from benchmarks.signals import noise, tone
 
 COUNT = 900
 N = np.arange(COUNT)

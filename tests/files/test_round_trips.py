@@ -12,7 +12,7 @@ import soundfile
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.support import noise
+from benchmarks.signals import noise
 
 for_any = settings(max_examples=12, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 seeds, widths = st.integers(0, 1000), st.integers(1, 4)

@@ -8,11 +8,12 @@ from scipy import io
 from scipy.io import wavfile
 
 import clmls_stream as cs
+from benchmarks.signals import decibels, noise, tone
 from clmls_stream.files import wav
 from clmls_stream.files.raw import SampleFormat
 from clmls_stream.files.reading import open_reader
 from clmls_stream.files.writing import Output, open_output
-from tests.support import decibels, noise, recordings, tone
+from tests.support import recordings
 
 SOUND = np.column_stack([tone(440, 60000, 16000), tone(700, 60000, 16000)]) + noise(0, (60000, 2)) / 1000
 

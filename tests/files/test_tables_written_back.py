@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from tests.support import noise
+from benchmarks.signals import noise
 
 pytestmark = pytest.mark.usefixtures("cli")
 VALUES = noise(0, 300).round(3)

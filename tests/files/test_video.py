@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.support import amplitude_at, babble, decibels, noise, tone
+from benchmarks.signals import amplitude_at, babble, decibels, noise, tone
 
 pytestmark = [pytest.mark.usefixtures("cli"), pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")]
 RATE, PICTURE = 48000, "-f lavfi -i testsrc=s=64x48:r=25:d=5"

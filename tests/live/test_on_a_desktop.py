@@ -15,9 +15,10 @@ import pytest
 import soundfile
 from scipy.signal import correlate
 
-from tests import desktop_rig
-from tests.jack_rig import RATE, wait_for
-from tests.support import COMMAND, ROOT, babble, decibels, noise, through
+from benchmarks import COMMAND, desktop_rig
+from benchmarks.jack_rig import RATE, wait_for
+from benchmarks.signals import babble, decibels, noise, through
+from tests.support import ROOT
 
 pytestmark = pytest.mark.alone
 NAME = "clmls-stream"

@@ -12,9 +12,10 @@ import pytest
 import soundfile
 
 import clmls_stream as cs
-from tests import jack_rig
-from tests.jack_rig import RATE, delay_between
-from tests.support import COMMAND, ROOT, amplitude_at, babble, decibels, noise, plane_wave, room, through, tone
+from benchmarks import COMMAND, jack_rig
+from benchmarks.jack_rig import RATE, delay_between
+from benchmarks.signals import amplitude_at, babble, decibels, noise, plane_wave, room, through, tone
+from tests.support import ROOT
 
 pytestmark = pytest.mark.skipif(
     bool(jack_rig.missing()), reason=f"live audio tests need {', '.join(jack_rig.missing())}"

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks import COMMAND
+from benchmarks.signals import noise
 from clmls_stream.live import device
 from clmls_stream.live.desktop import server
 from clmls_stream.live.playout import Monitor, Player
 from clmls_stream.live.rings import Pace
-from tests.support import COMMAND, noise
 
 
 class TwoClocks:

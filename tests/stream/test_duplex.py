@@ -8,8 +8,8 @@ import pytest
 
 import clmls_stream as cs
 from benchmarks.endurance import call_on_two_clocks
+from benchmarks.signals import babble, decibels, noise, room, through
 from clmls_stream.stream import bridge, catch_up
-from tests.support import babble, decibels, noise, room, through
 
 
 def pcm(samples):

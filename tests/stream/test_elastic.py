@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.signals import noise
 from clmls_stream.live.second_input import SecondInput
 from clmls_stream.stream.clocks import Governor
 from clmls_stream.stream.elastic import ElasticQueue
-from tests.support import noise
 
 RATE, BLOCK = 8000, 80
 

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
+from benchmarks.signals import noise
 from clmls_stream.stream import worker
 from tests.processors import LINE, PROCESSORS, echo, snapshots
-from tests.support import ROOT, cuts, noise
+from tests.support import ROOT, cuts
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64", "complex64", "complex128"])

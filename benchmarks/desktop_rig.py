@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from tests.jack_rig import RATE, stop_process, wait_for
+from .jack_rig import RATE, stop_process, wait_for
 
 SERVERS = {"pulse": ["pulseaudio"], "pipewire": ["dbus-daemon", "pipewire", "wireplumber", "pipewire-pulse"]}
 
