@@ -10,6 +10,7 @@ from .alignment import add_whitened, fast_size
 
 LONGEST_OFFSET = 60.0  # seconds, either way
 _SEARCHED = (12.0, 90.0)  # seconds from the start of each: the short search nearly always does
+ENOUGH = _SEARCHED[-1] + 2  # the rate is rounded
 _RATE = 4000  # Hz after decimation
 _SIGNIFICANT = 10.0  # a peak, over the RMS of the correlation within a second of it
 

@@ -65,6 +65,7 @@ class CancelJob:
             target = Output(
                 len(picks), rate, source, picks, source.is_complex, self.sample_format, reading.raw, spatial
             )
+            target.markers = source.markers
             result = play_back(
                 [canceller],
                 primed(canceller, pair.blocks) if self.prime else pair.blocks,

@@ -31,7 +31,7 @@ class _Group:
 
     def blocks(self, prime: bool) -> tuple[Iterator[Samples], "_Merger"]:
         merger = _Merger(self.places, len(self.picks))
-        blocks = (merger.split(block[:, self.picks]) for block in self.source.blocks())
+        blocks = (merger.split(block.take(self.picks, axis=1)) for block in self.source.blocks())
         return primed(self.canceller, blocks) if prime else blocks, merger
 
 

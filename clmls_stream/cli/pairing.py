@@ -3,10 +3,11 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..audio.alignment import AUDIO_RATES, LONGEST_LEAD, LOOKAHEAD_MARGIN
-from ..audio.offset import find_offset
+from ..audio.offset import ENOUGH, find_offset
 from ..core.checks import Samples
 from ..files.reader import Reader, warn
 from ..files.reading import Reading, open_reader
@@ -40,11 +41,11 @@ def pair_up(
 
     def reopened() -> Reader:
         """At the same signals, if the file has several rates."""
-        again = resources.enter_context(open_reader(source.path, reading))
+        again = resources.enter_context(open_reader(source.path, replace(reading, enough=ENOUGH)))
         return next(part for part, _ in again.split(None) if part.columns == source.columns)
 
-    def open_reference(path: str) -> Resampled:
-        reader = resources.enter_context(open_reader(path, dict(files)[path]))
+    def open_reference(path: str, enough: float | None = None) -> Resampled:
+        reader = resources.enter_context(open_reader(path, replace(dict(files)[path], enough=enough)))
         if reader.is_complex != source.is_complex:
             raise ValueError(f"only one of {source.name} and {reader.name} is IQ")
         return Resampled(reader, _signals(reader, chosen, []), rate)
@@ -56,7 +57,7 @@ def pair_up(
             return find_offset((block[:, picks].sum(axis=1) for block in reopened().blocks()), reference, rate) or 0.0
 
     def second_reading(path: str) -> Iterator[Samples]:
-        reference = open_reference(path)
+        reference = open_reference(path, ENOUGH)
         while len(block := reference.read(1 << 16)):
             yield block[:, 0]
 

@@ -54,14 +54,11 @@ def play_back(
             width = cleaned.shape[1] if cleaned.ndim > 1 else 1
             if mean_of:
                 given = given[:, :mean_of].mean(axis=1, keepdims=True)
-            both = zero_nonfinite(np.stack([given[:, :width], cleaned.reshape(-1, width)]), LARGEST_SOUND)[0]
-            frames, sums, squares = (
-                frames + len(given),
-                sums + both.sum(axis=1),
-                squares + (abs(both) ** 2).sum(axis=1),
-            )
+            both = np.array([given[:, :width].T, cleaned.reshape(-1, width).T])  # time last, where sums are quick
+            both, frames = zero_nonfinite(both, LARGEST_SOUND)[0], frames + len(given)
+            sums, squares = sums + both.sum(axis=2), squares + np.einsum("ijk,ijk->ij", both, both.conj()).real
             if plot:
-                sheet.add(*both[:, :, 0].real)
+                sheet.add(*both[:, 0].real)
             advance(len(given))
     if plot:
         save_picture(draw(sheet), plot)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import repeat, takewhile
 from typing import NamedTuple
 
-from ..audio.offset import find_offset
+from ..audio.offset import ENOUGH, find_offset
 from ..files.reader import Reader, warn
 from ..files.reading import Reading, is_pipe, open_reader
 from ..files.replay import Resampled
@@ -44,7 +44,7 @@ def choose_tracks(
         warn(f"{source.name} has {count} sound tracks, of which one is used. See --track and --reference-track")
         return None
     if primary is None and reference is None:
-        primary, reason = _microphone(source, reading)
+        primary, reason = _microphone(source, replace(reading, enough=ENOUGH))
     primary = primary or 1 + (reference == 1)
     reference = reference or 3 - primary
     if primary == reference:

@@ -112,12 +112,21 @@ class Container:
         """In a transport stream, ffmpeg counts time from the first of the streams in use, so all are put to use."""
         return ["-map", f"{number}:v?", "-map", f"{number}:a", "-codec", "copy", "-t", "1", "-f", "null", "-"]
 
-    def decode(self, resources: ExitStack) -> tuple[IO[bytes], bool]:
+    def decode(self, resources: ExitStack, seconds: float | None) -> tuple[IO[bytes], bool]:
         """The track as a temporary WAV file, and whether ffmpeg met a premature end."""
         target = Path(resources.enter_context(tempfile.TemporaryDirectory()), "decoded.wav")
         is_wide = self.sound.get("sample_fmt", "").startswith("dbl") or self.sound.get("bits_per_sample", 0) > 24
         wav = ["-codec:a", "pcm_f64le" if is_wide else "pcm_f32le", "-rf64", "auto", "-bitexact", f"file:{target}"]
-        sound = ["-map", f"0:{self.sound['index']}", "-map_metadata", "-1", "-af", _IN_STEP, *wav]
+        sound = [
+            "-map",
+            f"0:{self.sound['index']}",
+            "-map_metadata",
+            "-1",
+            "-af",
+            _IN_STEP,
+            *["-t", str(seconds)] * bool(seconds),
+            *wav,
+        ]
         result = _run("ffmpeg", *_input(self.path), *sound, *self._on_one_timeline(0))
         if result.returncode:
             raise ValueError(f"ffmpeg cannot read {self.name}: {_cause(result)}")

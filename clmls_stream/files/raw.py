@@ -60,15 +60,18 @@ class SampleFormat:
         values = np.ascontiguousarray(samples, complex).view(float) if self.is_complex else samples
         if self.kind == "f":
             return values.astype(f"{self.order}f{self.width}").tobytes()
-        digits = quantise(values, 8 * self.width, self.kind == "u").astype("<i8").reshape(-1, 1).view(np.uint8)
+        whole = quantise(values, 8 * self.width, self.kind == "u")
+        if self.width in (1, 2, 4):
+            return whole.astype(f"{self.order}{self.kind}{self.width}").tobytes()
+        digits = whole.astype("<i8").reshape(-1, 1).view(np.uint8)
         return digits[:, : self.width][:, :: 1 if self.order == "<" else -1].tobytes()
 
 
 def quantise(values: Samples, bits: int, unsigned: bool = False) -> Samples:
     scale = 2.0 ** (bits - 1)
-    return np.asarray(
-        np.clip(np.rint(values * scale), -scale, min(scale - 1, np.nextafter(scale, 0))) + unsigned * scale
-    )
+    whole = np.asarray(values * scale)
+    np.clip(np.rint(whole, out=whole), -scale, min(scale - 1, np.nextafter(scale, 0)), out=whole)
+    return whole + scale if unsigned else whole
 
 
 class RawReader(Reader):

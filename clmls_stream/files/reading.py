@@ -44,6 +44,7 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     track: int | None = None
+    enough: float | None = None  # seconds, after which a track that has to be decoded first may be cut off
 
     def __post_init__(self) -> None:
         if self.samplerate is not None:
@@ -126,14 +127,14 @@ def _open_by_content(file: Path, stream: BinaryIO, resources: ExitStack, reading
         raise ValueError(f"{file} has no header: give --raw, --channels and --samplerate")
     has_many_tracks = head.startswith(b"OggS") and head.count(b"OggS\0\2") > 1  # the first page of each
     if suffix in media.SUFFIXES or media.is_recognised(head) or has_many_tracks:
-        return open_media(str(file), file, reading.track, resources)
+        return open_media(str(file), file, reading.track, resources, reading.enough)
     try:
         return open_sound_file(str(file), stream)
     except ValueError as error:
         if head[8:12] == b"WAVE" and "header" in str(error):
             raise
         try:
-            return open_media(str(file), file, reading.track, resources)
+            return open_media(str(file), file, reading.track, resources, reading.enough)
         except ValueError:
             raise ValueError(
                 f"{error}{'' if media.is_available() else '. With ffmpeg installed, it might open'}"

@@ -92,14 +92,14 @@ def _trimmed(recording: Reader, header: wav.Header, trailing: tuple[wav.Chunk, .
     return recording
 
 
-def open_media(name: str, path: Path, track: int | None, resources: ExitStack) -> Reader:
+def open_media(name: str, path: Path, track: int | None, resources: ExitStack, enough: float | None = None) -> Reader:
     container = media.Container.probe(name, path, track)
-    decoded, is_cut = container.decode(resources)
+    decoded, is_cut = container.decode(resources, enough)
     recording = open_sound_file(name, decoded)
     recording.kind, recording.container = "media", container
     recording.extras += container.extras
     seconds = (recording.frames or 0) / recording.known_rate()
-    if is_cut or container.promises_more_than(seconds):
+    if not enough and (is_cut or container.promises_more_than(seconds)):
         recording.warn_truncated(f"its sound ends after {seconds:.1f} s")
     return recording
 

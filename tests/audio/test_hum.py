@@ -114,3 +114,11 @@ def test_a_long_note_that_is_nearly_on_the_mains_is_left_alone():
     note = sum(tone(order * 49.64, 32000, 8000, 0.1 / order) for order in range(1, 9))
     music = np.r_[np.zeros(24000), note, np.zeros(8000)] + noise(0, 64000) / 1000
     np.testing.assert_array_equal(cs.HumCanceller(8000).process(music), music)
+
+
+def test_at_a_high_rate_priming_stops_early_and_a_late_harmonic_is_still_found():
+    count = 30 * 24000
+    hum = mains(50, 24000, 30, 3) + tone(300, count, 24000, 0.03) * (np.arange(count) > count // 2)
+    rest = noise(0, count) / 1000
+    error = cs.replay(cs.HumCanceller(24000), hum + rest, prime=True) - rest
+    assert max(decibels(error[:2400], hum), decibels(error[20 * 24000 :], hum)) < -35

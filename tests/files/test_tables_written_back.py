@@ -69,6 +69,8 @@ def test_cancel_neither_cleans_a_marker_nor_cancels_with_it(cli):
     assert "1 reference(s)" in cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv").out
     assert written()[0] == ["Trigger", "Fz"]
     assert [int(row[0]) for row in written()[1:]] == codes.tolist()
+    assert cli("hum", "in.csv", "--samplerate", 250, "--channel", "Fz", "-o", "out.csv", "-f").status == 0
+    assert written()[0] == ["Fz"]
 
 
 @pytest.mark.parametrize("negative", ["({})", "{}-"])

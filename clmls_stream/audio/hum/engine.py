@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...core import checks
-from ...core.bands import in_order
 from ...core.checks import Samples
 from ...core.kernels.lanes import aligned_zeros
 from ...core.kernels.target import BYTES
@@ -65,6 +64,7 @@ class HumEngine(Engine):
         self._hop = max(4, round(_HOP * rate))
         self._interval = self._hop * max(1, round(_SEARCH_EVERY * rate / self._hop))
         self._orders = np.arange(1, 1 + np.clip(int(rate / 2 / self._nominals[0]), _MOST_ALIASED, _MOST_HARMONICS))
+        self._factor = max(1, int(rate / (3 * _MOST_HARMONICS * self._nominals[-1])))  # that keeps every harmonic
         self._search, self._retuned, self.warm_up_frames = (
             Search(rate, self._nominals, mains != "auto"),
             True,
@@ -105,32 +105,52 @@ class HumEngine(Engine):
             while start < len(frames):
                 stop = min(len(frames), start + self._interval - int(s["samples"]) % self._interval)
                 run(self._buffers, frames[start:stop], cleaned[start:stop], adapt, self._retuned)
-                self._recent[self._latest(stop - start)], self._retuned = frames[start:stop], False
+                self._remember(frames[start:stop])
+                self._retuned = False
                 if adapt and s["samples"] % self._interval == 0:
                     self._look()
                 start = stop
         return cleaned.reshape(given.shape)
 
+    def _remember(self, frames: Samples) -> None:
+        """Those that have just been counted."""
+        start = (int(self._s["samples"]) - len(frames)) % len(self._recent)
+        fitting = min(len(frames), len(self._recent) - start)
+        self._recent[start : start + fitting], self._recent[: len(frames) - fitting] = (
+            frames[:fitting],
+            frames[fitting:],
+        )
+
     def _latest(self, count: int) -> Samples:
         seen = int(self._s["samples"])
-        return in_order(len(self._recent), seen, min(count, seen))
+        count, stop = min(count, seen), seen % len(self._recent)
+        older = self._recent[len(self._recent) - max(0, count - stop) :]
+        return np.concatenate([older, self._recent[max(0, stop - count) : stop]])
 
     def _spectrum(self, seconds: float, factor: int, oversampling: int) -> Spectrum:
-        samples = self._recent.take(self._latest(round(seconds * self.samplerate)), axis=0)
+        samples = self._latest(round(seconds * self.samplerate))
         return Spectrum(samples, self.samplerate, factor, oversampling * seconds, self._nominals[0])
+
+    @property
+    def _may_save_work(self) -> bool:
+        """At high rates, once the hum is known well."""
+        return self._factor > 1 and self._harmonics.is_settled
 
     def _look(self) -> None:
         s, elapsed, every = self._s, self._interval / self.samplerate, round(_LOOK_EVERY / _SEARCH_EVERY)
+        every *= 1 + self._may_save_work
         if not s["frequency"]:
             factor = max(1, int(self.samplerate / max(_SEARCH_RATE, 10 * self._nominals[0])))
             if s["samples"] > self._interval and (
                 found := self._search.look(self._spectrum(_SEARCH_WINDOW, factor, 3), elapsed)
             ):
                 s["frequency"], self._retuned = found, True
-                self._harmonics.look(self._spectrum(_SEARCH_WINDOW, 1, 2), found, elapsed, is_first=True)
+                self._harmonics.look(self._spectrum(_SEARCH_WINDOW, self._factor, 2), found, elapsed, is_first=True)
                 self._choose_harmonics()
         elif s["samples"] // self._interval % every == 0:
-            self._harmonics.look(self._spectrum(_WINDOW, 1, 1), s["frequency"], every * elapsed, is_first=False)
+            self._harmonics.look(
+                self._spectrum(_WINDOW, self._factor, 1), s["frequency"], every * elapsed, is_first=False
+            )
             self._choose_harmonics()
 
     def _choose_harmonics(self) -> None:
@@ -170,9 +190,12 @@ class HumEngine(Engine):
 
     def prime(self, opening: Samples) -> None:
         """Learn from the start of a stream and then run back through it, to be ready for its first sample."""
-        for frames in (opening, opening[::-1]):
-            self.process(frames, True)
-            self.turn_round()
+        done, piece = 0, 5 * self._interval
+        while done < len(opening) and not (done and self._may_save_work):
+            done += len(self.process(opening[done : done + piece], True))
+        self.turn_round()
+        self.process(opening[:done][::-1], True)
+        self.turn_round()
 
     def adopt(self, frequency: float, phase: float, amplitudes: Samples, noise: Samples) -> None:
         """Take hum that was learnt in another way: (harmonics, channels), with the phase at the start of this hop."""
@@ -186,9 +209,9 @@ class HumEngine(Engine):
         )
         b.lines[:, Line.step] = 0
         # Walk from the start of the hop to now, which sets the waves and the error filter.
-        hop_so_far = self._recent[self._latest(int(s["samples"]) % self._hop)]
+        hop_so_far = self._latest(int(s["samples"]) % self._hop)
         s["samples"] -= len(hop_so_far)
-        before = self._recent[self._latest(1)]
+        before = self._latest(1)
         hum = np.exp(1j * (phase - 2 * np.pi * frequency / self.samplerate) * self._orders) @ self._amplitudes()
         b.channels["last_residual"] = b.channels["offset"] = before.sum(axis=0) - hum.real
         run(b, hop_so_far, np.empty_like(hop_so_far), False, True)

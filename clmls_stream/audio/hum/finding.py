@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import soxr
-from scipy import fft
+from numpy import fft
 
 from ...core.checks import Samples
 from ...core.state import State, fields, record
@@ -54,14 +54,14 @@ class Spectrum:
 
     def __init__(self, samples: Samples, samplerate: float, factor: int, oversampling: float, nominal: float) -> None:
         """It is decimated by `factor`, and has at least `oversampling` bins a hertz."""
-        rows = np.ascontiguousarray(samples.T)
+        rows = np.array(samples.T, order="C")
         self.is_stepwise = _is_stepwise(rows, 2 * nominal / samplerate)
-        rows = rows - rows.mean(axis=1, keepdims=True)
-        rows[self.is_stepwise] = 0
-        self._scale = np.ptp(rows, axis=1)
-        rows = (rows / np.maximum(self._scale, 1e-150)[:, None]).astype(np.float32)
+        self._scale = np.ptp(rows, axis=1) * ~self.is_stepwise
+        rows -= rows.mean(axis=1, keepdims=True)
+        rows *= (~self.is_stepwise / np.maximum(self._scale, 1e-150))[:, None]
+        rows = rows.astype(np.float32)
         if factor > 1:  # with a real filter, or the high harmonics of a buzz would fold down and pass for notes
-            rows = np.array([soxr.resample(row, factor, 1, "LQ") for row in rows])
+            rows = soxr.resample(rows.T, factor, 1, "LQ").T
         samplerate, self._length = samplerate / factor, rows.shape[1]
         size = 1 << int(oversampling * samplerate - 1).bit_length()
         rows *= _window(self._length)
@@ -231,6 +231,11 @@ class Harmonics:
             "buried": self.buried,
             "musical": self.musical,
         }
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether they have been watched for about twice the time of averaging."""
+        return bool(self._age[0] > 1 - np.exp(-2))
 
     def clear(self) -> None:
         for values in self.state().values():

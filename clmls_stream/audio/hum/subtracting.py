@@ -16,17 +16,17 @@ _ORDINARY, _SURPRISE = 5.0, 25.0  # an error's power over the usual: up to the f
 
 
 @inline
-def _hum(lines: Samples, waves: Samples) -> float:
+def _hum(lines: Samples, waves: Samples, used: int) -> float:
     total = splat(waves, 0)
-    for k in range(0, waves.shape[1], width(waves)):
+    for k in range(0, used, width(waves)):
         real = load_row(lines, Line.real, k) * load_row(waves, Wave.real, k)
         total += real - load_row(lines, Line.imaginary, k) * load_row(waves, Wave.imaginary, k)
     return float(float_total(total))
 
 
 @inline
-def _learn(lines: Samples, waves: Samples, error: float) -> None:
-    for k in range(0, waves.shape[1], width(waves)):
+def _learn(lines: Samples, waves: Samples, used: int, error: float) -> None:
+    for k in range(0, used, width(waves)):
         weighted, step = load_row(lines, Line.active, k) * error, load_row(lines, Line.step, k)
         real, imaginary = (
             weighted * load_row(waves, Wave.error_real, k),
@@ -39,12 +39,27 @@ def _learn(lines: Samples, waves: Samples, error: float) -> None:
 
 
 @inline
-def _turn(waves: Samples, real: Any, imaginary: Any) -> None:
-    for k in range(0, waves.shape[1], width(waves)):
+def _turn(waves: Samples, used: int, real: Any, imaginary: Any) -> None:
+    for k in range(0, used, width(waves)):
         cosine, sine = load_row(waves, Wave.turn_real, k), load_row(waves, Wave.turn_imaginary, k)
         x, y = load_row(waves, real, k), load_row(waves, imaginary, k)
         store_row(waves, real, k, x * cosine - y * sine)
         store_row(waves, imaginary, k, x * sine + y * cosine)
+
+
+@inline
+def _highest_order(lines: Samples) -> int:
+    """In any channel. The waves above it need not turn, since each hop sets them all anew."""
+    highest = 0
+    for channel in range(len(lines)):
+        for k in range(highest, lines.shape[2]):
+            highest = k + 1 if lines[channel, Line.active.value, k] else highest
+    return highest
+
+
+@inline
+def _half_cycle(settings: Any, s: Any) -> float:
+    return float(max(3.0, 0.5 * settings.samplerate / (s.frequency or 50.0)))
 
 
 @inline
@@ -61,11 +76,12 @@ def run(b: Buffers, frames: Samples, cleaned: Samples, adapt: bool, retuned: boo
     if retuned:
         set_waves(b)
     rate, left = 1 / settings.samplerate, settings.hop - s.samples % settings.hop
+    used, half_cycle = _highest_order(b.lines), _half_cycle(settings, s)
     for n in range(len(frames)):
-        half_cycle, before, after = max(3.0, 0.5 * settings.samplerate / (s.frequency or 50.0)), 0.0, 0.0
+        before = after = 0.0
         for channel in range(len(b.channels)):
             c, lines, x = b.channels[channel], b.lines[channel], frames[n, channel]
-            residual = x - _hum(lines, waves)
+            residual = x - _hum(lines, waves, used)
             if s.samples == 0:
                 c.last_residual = c.offset = residual
             error = residual - c.last_residual + settings.pole * c.error
@@ -77,17 +93,19 @@ def run(b: Buffers, frames: Samples, cleaned: Samples, adapt: bool, retuned: boo
                 c.error, c.last_residual = error, residual
                 if adapt and s.frequency:
                     loudness = max(c.noise, 0.25 * error * error)
-                    weight = 1 / max(1.0, (not c.buried) * loudness / (_ORDINARY * c.usual + 1e-200), c.brake)
+                    weight, ordinary = 1 / max(1.0, c.brake), _ORDINARY * c.usual + 1e-200
+                    if not c.buried and loudness * weight > ordinary:  # seldom, so the next sample need not wait for it
+                        weight = ordinary / loudness
                     c.weights, c.variance = c.weights + weight, c.variance + weight * weight * max(loudness, c.usual)
-                    _learn(lines, waves, 2 * weight * error)
+                    _learn(lines, waves, used, 2 * weight * error)
             cleaned[n, channel] = residual
             c.offset += 4 * rate * (residual - c.offset)
             before, after = before + (x - c.offset) ** 2, after + (residual - c.offset) ** 2
         s.before, s.after = s.before + rate * (before - s.before), s.after + rate * (after - s.after)
-        _turn(waves, Wave.real, Wave.imaginary)
-        _turn(waves, Wave.error_real, Wave.error_imaginary)
+        _turn(waves, used, Wave.real, Wave.imaginary)
+        _turn(waves, used, Wave.error_real, Wave.error_imaginary)
         s.samples, left = s.samples + 1, left - 1
         if not left:
             follow(b, adapt)
-            left = settings.hop
+            left, half_cycle = settings.hop, _half_cycle(settings, s)
     restore_mode(mode)

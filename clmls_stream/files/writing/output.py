@@ -46,6 +46,7 @@ class Output:
     sample_format: str | None = None
     raw: str | None = None  # write headerless samples of this type, where the name does not choose a format
     spatial: dict[str, Any] = field(default_factory=dict)
+    markers: Sequence[int] = ()  # channels of the source that are no picks, but that a table repeats
     other_parts: Sequence[Part] = ()
     lost: list[str] = field(init=False)
     remarks: list[str] = field(init=False, default_factory=list)  # for the summary

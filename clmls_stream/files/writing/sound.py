@@ -33,7 +33,8 @@ def _watching_full_scale(path: PathLike, write: Write, limited: bool) -> Iterato
     def watch(block: Samples) -> None:
         nonlocal over, peak
         sizes = np.maximum(abs(block.real), abs(block.imag)) if block.dtype.kind == "c" else abs(block)
-        over, peak = over + int((sizes > 1.0001).sum()), max(peak, sizes.max(initial=0))
+        if (largest := sizes.max(initial=0)) > 1.0001:
+            over, peak = over + int((sizes > 1.0001).sum()), max(peak, largest)
         write(block)
 
     yield watch if limited else write

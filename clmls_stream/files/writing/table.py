@@ -43,7 +43,7 @@ class _RowsOfTable(_Rows):
     def __init__(self, output: Output, source: TableReader) -> None:
         self._source, self._picks, self._done, layout = source, list(output.picks), 0, source.layout
         signals = [source.columns[pick] for pick in output.picks]
-        self._kept = sorted({*source.kept, *(source.columns[index] for index in source.markers)} - set(signals))
+        self._kept = sorted({*source.kept, *(source.columns[index] for index in output.markers)} - set(signals))
         super().__init__(output)
         self._signals, self._written, self._lose = signals, source.written_rows(), output.lose
         lead = [layout.names[c] or ("time" if c in source.times else f"column {c + 1}") for c in self._kept]
