@@ -20,13 +20,37 @@ from .geometry import Array
 class Beamformer(Processor):
     """Keep unit gain toward one direction, and minimise everything else: y = weightsᴴ·snapshot.
 
-    With `azimuth=None` the first element keeps its gain instead, which is power inversion. `nulls` are azimuths, or
-    (azimuth, elevation) pairs, held at zero gain. `constraints` are further ones of your own. `tolerance` (degrees)
-    protects a wanted signal that is that far from the look direction, or that comes through uncalibrated elements.
-    Left out, it allows for ordinary hardware, unless `mu` is a number; 0 is exact.
-    `mu="auto"` steps in whitened coordinates, and a number is the paper's plain update. `cost="square"` runs CLMS.
-    `dtype` is complex128 or complex64. `taps` puts a delay line behind each element, for jammers that fill a wide band.
+    Parameters
+    ----------
+    array : Array
+        Where the elements are.
+    wavelength : float
+        The carrier's, in metres.
+    azimuth : float or None, default 0
+        Where to look, in degrees from +x toward +y. With None the first element keeps its gain instead, which is power
+        inversion.
+    elevation : float, default 0
+        The same, in degrees toward +z.
+    nulls : sequence, default ()
+        Azimuths, or (azimuth, elevation) pairs, in degrees, that are held at zero gain.
+    tolerance : float, default None
+        Protects a wanted signal that is this many degrees from the look direction, or that comes through uncalibrated
+        elements. None allows for ordinary hardware, unless `mu` is a number; 0 is exact.
+    constraints : Constraints, default None
+        Further ones of your own.
+    sparsity : L1 or ReweightedL1, default None
+        A budget for the weights, which thins the array.
+    mu : float or "auto", default "auto"
+        "auto" steps in whitened coordinates. A number is the step size of the paper's plain update.
+    cost : "logarithmic" or "square", default "logarithmic"
+        "square" runs CLMS.
+    dtype : dtype, default None
+        complex128 or complex64. None is complex128.
+    taps : int, default 1
+        The snapshots in a delay line behind each element, for jammers that fill a wide band.
 
+    Examples
+    --------
     >>> from clmls_stream import Emitter, Scene
     >>> array = Array.line(8, 0.5)
     >>> scene = Scene(array, 1.0, [Emitter(0, kind="qpsk"), Emitter(40, power_db=30)])

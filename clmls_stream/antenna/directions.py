@@ -27,12 +27,26 @@ def locate(
     samplerate: float | None = None,
     count: int | None = None,
 ) -> list[Bearing]:
-    """The emitters in (n, elements) of IQ at a `wavelength`, or talkers in sound at a `samplerate`, strongest first.
+    """The directions of emitters in IQ, or of talkers in sound, strongest first.
 
-    Their number is estimated unless `count` gives it. A reflection counts as an emitter, where the array can separate
-    it. It warns if it leaves out a bad channel, if the fit is poor, if there may be too many emitters, or if the array
-    cannot tell two azimuths apart.
+    A reflection counts as an emitter, where the array can separate it. It warns if it leaves out a bad channel, if the
+    fit is poor, if there may be too many emitters, or if the array cannot tell two azimuths apart.
 
+    Parameters
+    ----------
+    array : Array
+        Where the elements are.
+    x : array
+        What they received, as (samples, elements).
+    wavelength : float, default None
+        For IQ: the carrier's, in metres.
+    samplerate : float, default None
+        For sound: samples a second, in Hz.
+    count : int, default None
+        How many there are. None estimates it.
+
+    Examples
+    --------
     >>> from clmls_stream import Emitter, Scene
     >>> array = Array.circle(5, 0.3)
     >>> x = Scene(array, 1, [Emitter(40, power_db=10), Emitter(-100, power_db=20)]).read(2000)

@@ -34,10 +34,17 @@ def _centred(name: str, count: int, spacing: float) -> Samples:
 
 
 class Array:
-    """Element positions in metres, as (elements, 3) or, in the horizontal plane, (elements, 2).
+    """Where the elements of an antenna or microphone array are.
 
     Angles are degrees. Boresight is +x, azimuth turns toward +y, and elevation toward +z.
 
+    Parameters
+    ----------
+    positions : array
+        In metres, as (elements, 3) or, in the horizontal plane, (elements, 2).
+
+    Examples
+    --------
     >>> Array.line(2, 0.5).steering(wavelength=1, azimuth=90).round(6).imag
     array([-1.,  1.])
     """

@@ -22,11 +22,28 @@ _INTERPOLATION = 16
 
 @dataclass(frozen=True)
 class Emitter:
-    """A source. `power_db` is its power at each element, over the sensor noise.
+    """One source in a `Scene`.
 
-    `kind` is "noise", "qpsk" (one symbol a snapshot) or "tone" (at `frequency` cycles a snapshot). It is on
-    from snapshot `start` until `stop`, and its azimuth moves by `drift` degrees a snapshot. Each of
-    `reflections` is a coherent copy from a fixed direction: (azimuth, elevation, gain in dB, phase in degrees).
+    Parameters
+    ----------
+    azimuth : float, default 0
+        Where it is, in degrees from +x toward +y.
+    elevation : float, default 0
+        The same, in degrees toward +z.
+    power_db : float, default 0
+        Its power at each element, in dB over the sensor noise.
+    kind : "noise", "qpsk" or "tone", default "noise"
+        QPSK has one symbol a snapshot.
+    frequency : float, default 0.05
+        A tone's, in cycles a snapshot.
+    start : int, default 0
+        The snapshot at which it comes on.
+    stop : int, default None
+        The snapshot at which it goes off. None is never.
+    drift : float, default 0
+        Degrees a snapshot by which its azimuth moves.
+    reflections : sequence, default ()
+        Coherent copies from fixed directions, each as (azimuth, elevation, gain in dB, phase in degrees).
     """
 
     azimuth: float = 0
@@ -70,12 +87,28 @@ def _complex_noise(rng: np.random.Generator, count: int, channels: int) -> Sampl
 
 
 class Scene:
-    """An endless, seeded stream of snapshots, the same however it is read. The first emitter is the wanted one.
+    """An endless, seeded stream of snapshots, the same however it is read. The sensor noise has unit power.
 
-    The sensor noise has unit power. `gain_error_db` and `phase_error` (degrees) are the standard
-    deviations of each element's fixed error. `bandwidth` is the rate of the snapshots as a share of the carrier, which
-    noise and QPSK fill; at 0, a wave reaches all elements at once.
+    Parameters
+    ----------
+    array : Array
+        Where the elements are.
+    wavelength : float
+        The carrier's, in metres.
+    emitters : sequence of Emitter
+        The first is the wanted one.
+    seed : int, default 0
+        Of the random signals and errors.
+    gain_error_db : float, default 0
+        The standard deviation of each element's fixed error of gain, in dB.
+    phase_error : float, default 0
+        The same for its phase, in degrees.
+    bandwidth : float, default 0
+        The rate of the snapshots as a share of the carrier, which noise and QPSK fill. At 0, a wave reaches all
+        elements at once.
 
+    Examples
+    --------
     >>> scene = Scene(Array.line(10, 0.5), 1.0, [Emitter(0, kind="qpsk")])
     >>> scene.read(3).shape, round(scene.optimum_sinr(), 1)
     ((3, 10), 10.0)

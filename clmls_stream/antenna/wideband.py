@@ -13,12 +13,28 @@ from .wideband_engine import WidebandEngine
 
 
 class WidebandBeamformer(Processor):
-    """Keep the sound from one direction and minimise the rest. It starts as delay-and-sum, and learns only while the
-    loudest sound comes from elsewhere.
+    """Keep the sound from one direction, and minimise the rest.
 
-    `speed` is that of the wave, in m/s. `distance` is for a talker close to a wide array, in metres from its centre.
-    The output is the sound at that centre, `latency` samples late.
+    It starts as delay-and-sum, and learns only while the loudest sound comes from elsewhere. The output is the sound at
+    the centre of the array, `latency` samples late.
 
+    Parameters
+    ----------
+    array : Array
+        Where the microphones are.
+    samplerate : float
+        Samples a second, in Hz.
+    azimuth : float, default 0
+        Where to look, in degrees from +x toward +y.
+    elevation : float, default 0
+        The same, in degrees toward +z.
+    speed : float, default 343
+        That of the wave, in metres a second.
+    distance : float, default None
+        Of a talker close to a wide array, in metres from its centre. None is far away.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> beam = WidebandBeamformer(Array.line(4, 0.05), 16000)
     >>> beam.process(np.zeros((160, 4))).shape

@@ -20,14 +20,40 @@ from .canceller_engine import CancellerStats as CancellerStats
 class Canceller(Processor):
     """Remove from a primary signal whatever can be predicted from one or more references.
 
-    `tail` is the length of the path in seconds, after a bulk delay of up to `max_delay` that is found as it runs.
-    Left out, it is 0.25 s, or what `constraints` cover; for IQ, and for sensors with many references, it is shorter.
-    Offsets on real inputs do no harm. `channels` microphones share the
-    references and their alignment. `engine` is "subband", "time" or "auto". `constraints` and `sparsity` apply to
-    the time engine's weights. `protect` lists frequencies (Hz) to leave alone. `suppress` turns down the echo that is
-    left, and is not linear. `lookahead` delays the primary by that many seconds, for a reference that arrives after
-    its own echo. `dtype` is the output's; a complex one is for IQ.
+    The primary is what a microphone or sensor heard, and a reference is the interference on its own, such as what a
+    loudspeaker played. Offsets on real inputs do no harm.
 
+    Parameters
+    ----------
+    samplerate : float
+        Samples a second, in Hz.
+    references : int, default 1
+        How many reference channels there are, up to 64.
+    tail : float, default None
+        The length of the path after its bulk delay, in seconds. None is 0.25, or what `constraints` cover; for IQ, and
+        for sensors with many references, it is shorter.
+    engine : "auto", "subband" or "time", default "auto"
+        The subband engine suits rooms, and is about 16 ms late. The time engine has no latency, and takes constraints,
+        sparsity and IQ.
+    constraints : Constraints, default None
+        Conditions on the time engine's weights.
+    sparsity : L1 or ReweightedL1, default None
+        A budget for the time engine's weights.
+    protect : sequence of float, default ()
+        Frequencies to leave alone, in Hz.
+    suppress : bool, default False
+        Also turn down the echo that is left. The result is then not linear.
+    lookahead : float, default 0
+        Seconds by which to delay the primary, for a reference that arrives after its own echo. Up to 1.
+    channels : int, default 1
+        How many primaries there are, up to 64. They share the references and their alignment.
+    max_delay : float, default 1
+        The latest echo to look for, in seconds. Up to 10.
+    dtype : dtype, default None
+        The output's; a complex one is for IQ. None gives float32 for float32 input, and otherwise float64.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> reference = np.random.default_rng(0).standard_normal(32000)
     >>> canceller = Canceller(16000)

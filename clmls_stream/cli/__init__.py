@@ -11,12 +11,13 @@ import typer
 from .. import __version__
 from .beamform import beamform
 from .cancel import cancel
+from .compile import compile_
 from .demo import demo
 from .devices import devices
+from .examples import epilog
 from .hum import hum
 from .live import live
 from .locate import locate
-from .options import LAYOUTS
 from .report import fail
 from .simulate import simulate
 from .virtual_mic import virtual_mic
@@ -27,8 +28,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, virtual_mic, live, devices, cancel, hum, beamform, locate, simulate):
-    app.command(epilog=LAYOUTS if "array" in command.__annotations__ else None)(command)
+for command in (demo, virtual_mic, live, devices, cancel, hum, beamform, locate, simulate, compile_):
+    name = command.__name__.strip("_").replace("_", "-")
+    app.command(name, epilog=epilog(name))(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -47,9 +47,6 @@ Record = Annotated[str | None, Option(metavar="FILE", help="Record the cleaned s
 RecordRaw = Annotated[str | None, Option(metavar="FILE", help="Record what went in, for a replay.")]
 Duration = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
 
-LAYOUTS = (
-    "A LAYOUT is line:COUNT[:SPACING], circle:COUNT:RADIUS, grid:ROWS:COLUMNS[:SPACING] or 'X,Y,Z X,Y,Z …', in metres."
-)
 Array = Annotated[str | None, Option(metavar="LAYOUT", help="Where the elements are.")]
 Azimuth = Annotated[float | None, Option(metavar="DEG", help="Where to look, from +x toward +y.")]
 Elevation = Annotated[float | None, Option(metavar="DEG", help="Toward +z.")]

@@ -58,7 +58,7 @@ def _announcing_compilation() -> Iterator[None]:
 
         def on_start(self, _: object) -> None:
             if not self.announced:
-                say("compiling for this processor; this takes a few seconds, and the result is kept")
+                say("compiling for this processor; this takes up to half a minute, and the result is kept")
             self.announced = True
 
         def on_end(self, _: object) -> None:

@@ -16,9 +16,17 @@ from .subspace import Subspace
 class Constraints:
     """The constraints Cᴴw = z on a weight vector. Immutable; combine two with `&`.
 
-    `C` has one row for each weight (taps × channels) and one column for each constraint. Repeated
-    constraints are accepted, and contradictory ones raise `ValueError`.
+    Repeated constraints are accepted, and contradictory ones raise `ValueError`.
 
+    Parameters
+    ----------
+    C : array
+        One row for each weight (taps × channels), and one column for each constraint.
+    z : array
+        The value that each constraint must have.
+
+    Examples
+    --------
     >>> unit_dc_gain = Constraints(np.ones((8, 1)), [1.0])
     >>> both = unit_dc_gain & Constraints.linear_phase(8)
     >>> both.C.shape

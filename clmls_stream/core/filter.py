@@ -123,11 +123,29 @@ class CLMLS(_Filter):
 
         y = wᴴu,   e = d - y,   w ← P(w + μ · conj(e) · α|e|²/(1 + α|e|²) · u) + f
 
-    `mu="auto"` takes that step in whitened coordinates. It needs no tuning, and learns coloured input about as fast
-    as recursive least squares. `normalize` divides a numeric `mu` by the power of the projected regressor. `alpha`
-    has the unit 1/amplitude²; "auto" follows the signal. `dtype` is float32, float64, complex64 or complex128; left
-    out, it is float64, or complex128 under complex constraints.
+    Parameters
+    ----------
+    taps : int
+        The filter's length in samples, for each channel.
+    constraints : Constraints, default None
+        Linear conditions that the weights meet exactly at every sample.
+    channels : int, default 1
+        How many inputs are filtered and summed.
+    mu : float or "auto", default 0.3
+        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" takes the step in
+        whitened coordinates. It needs no tuning, and learns coloured input about as fast as recursive least squares.
+    alpha : float or "auto", default "auto"
+        In 1/amplitude². Errors well below 1/√alpha get a smaller step, so the filter settles lower. "auto" follows the
+        signal.
+    normalize : bool, default True
+        Divide a numeric `mu` by the power of the projected input, so that it suits any level.
+    sparsity : L1 or ReweightedL1, default None
+        A budget for the weights, for a response that is mostly zeros.
+    dtype : dtype, default None
+        float32, float64, complex64 or complex128. None is float64, or complex128 under complex constraints.
 
+    Examples
+    --------
     >>> x = np.random.default_rng(0).standard_normal(4000)
     >>> f = CLMLS(3, Constraints.linear_phase(3))
     >>> estimate, residual = f.process(x, np.convolve(x, [0.5, 1.0, 0.5])[:4000])
@@ -164,7 +182,26 @@ class CLMLS(_Filter):
 
 
 class CLMS(_Filter):
-    """Frost's constrained LMS filter: `CLMLS` with the square cost, and so without `alpha`."""
+    """Frost's constrained LMS filter: `CLMLS` with the square cost, and so without `alpha`.
+
+    Parameters
+    ----------
+    taps : int
+        The filter's length in samples, for each channel.
+    constraints : Constraints, default None
+        Linear conditions that the weights meet exactly at every sample.
+    channels : int, default 1
+        How many inputs are filtered and summed.
+    mu : float or "auto", default 0.3
+        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" takes the step in
+        whitened coordinates. It needs no tuning, and learns coloured input about as fast as recursive least squares.
+    normalize : bool, default True
+        Divide a numeric `mu` by the power of the projected input, so that it suits any level.
+    sparsity : L1 or ReweightedL1, default None
+        A budget for the weights, for a response that is mostly zeros.
+    dtype : dtype, default None
+        float32, float64, complex64 or complex128. None is float64, or complex128 under complex constraints.
+    """
 
     def __init__(
         self,

@@ -15,6 +15,13 @@ from . import checks
 class L1:
     """Hold Σ|w| at `budget`.
 
+    Parameters
+    ----------
+    budget : float
+        The sum of the sizes of the weights, in their own unit. `from_response` takes it from an example.
+
+    Examples
+    --------
     >>> L1.from_response([0.5, 0.0, -0.25])
     L1(budget=0.75)
     """
@@ -32,7 +39,15 @@ class L1:
 
 @dataclass(frozen=True)
 class ReweightedL1:
-    """Hold (2/π) Σ arctan(slope·|w|) at `budget`: roughly, the number of weights well above 1/slope."""
+    """Hold (2/π) Σ arctan(slope·|w|) at `budget`.
+
+    Parameters
+    ----------
+    budget : float
+        Roughly, the number of weights that are well above 1/slope.
+    slope : float, default 10
+        In the inverse of the weights' unit. A steeper slope counts smaller weights.
+    """
 
     budget: float
     slope: float = 10

@@ -74,13 +74,28 @@ def open_recording(
     decimal: str | None = None,
     transpose: bool = False,
 ) -> Recording:
-    """Open sound, a table, EDF, .npy, .npz, .mat, SigMF or raw samples. "-" is standard input.
+    """Open sound, video, a table, EDF, .npy, .npz, .mat, SigMF or raw samples.
 
-    `samplerate` is for files that do not give one. `raw` ("s16", "f32", "cf32", "ci16", "cu8", …) and
-    `channels` describe samples with no header. `variable` chooses from a .mat or .npz file, and `transpose` turns
-    an array that is stored channels first. `encoding` and `decimal`
-    settle a table that is ambiguous. A file that cannot be read raises `ValueError` or `OSError`; one that
-    can be read only in part gives a warning.
+    A file that cannot be read raises `ValueError` or `OSError`. One that can be read only in part gives a warning.
+
+    Parameters
+    ----------
+    path : path
+        "-" is standard input.
+    samplerate : float, default None
+        In Hz, for a file that does not give one.
+    raw : str, default None
+        The type of samples that have no header: "s16", "f32", "cf32", "ci16", "cu8" and so on.
+    channels : int, default None
+        How many channels such samples have.
+    variable : str, default None
+        What to read from a .mat or .npz file that holds several signals.
+    encoding : str, default None
+        A table's text encoding, such as "cp1251". None detects the usual ones.
+    decimal : "." or ",", default None
+        A table's decimal mark, where the file leaves it in doubt.
+    transpose : bool, default False
+        For an array that is stored channels first.
     """
     reader = open_reader(path, Reading(samplerate, raw, channels, variable, transpose, encoding, decimal))
     if reader.left_out:

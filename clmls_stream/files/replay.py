@@ -29,7 +29,7 @@ class Aligned:
         self._waiting: Samples | None = None
 
     def add(self, frames: Samples, output: Samples) -> tuple[Samples, Samples]:
-        waiting = frames if self._waiting is None else np.concatenate([self._waiting, frames])
+        waiting = frames if self._waiting is None or not len(self._waiting) else np.concatenate([self._waiting, frames])
         output, self._skip = output[self._skip :], max(0, self._skip - len(output))
         self._waiting = waiting[len(output) :]
         return waiting[: len(output)], output
@@ -77,9 +77,17 @@ def primed(processor: Processor, blocks: Iterable[Samples]) -> Iterator[Samples]
 def replay(processor: Processor, *signals: ArrayLike, prime: bool = False) -> Samples:
     """Run whole recordings through a canceller or a beam. The output is as long as the input, and not late.
 
-    `signals` are the arguments of its `process`. With `prime` it learns from the first 20 s beforehand, as `--prime`
-    does, so that the output is clean from its first sample. The processor keeps what it has learnt.
+    Parameters
+    ----------
+    processor : Canceller, HumCanceller, Beamformer or WidebandBeamformer
+        It keeps what it learns.
+    signals : arrays
+        The arguments of its `process`.
+    prime : bool, default False
+        Learn from the first 20 s beforehand, as `--prime` does, so that the output is clean from its first sample.
 
+    Examples
+    --------
     >>> import clmls_stream as cs
     >>> hum = np.sin(2 * np.pi * 50 * np.arange(5000) / 1000)
     >>> cleaned = replay(cs.HumCanceller(1000), hum, prime=True)

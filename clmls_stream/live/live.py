@@ -17,12 +17,30 @@ from .session import Session, on_sound_card
 class Live:
     """Clean a device's input and play the result, for as long as the `with` block lasts.
 
-    `processor` may also be a canceller and a beam, as a pair: every microphone is then echo-cancelled before the beam.
-    `channels` are the device's inputs, from 0: the microphones, then the references. `latency` is the slack, in
-    seconds, that the worker has: 0.04 unless given, or 0.2 with `play`. With `play`, that file is played and is the
-    reference, and the microphone is not played back. With `reference_device`, the references are the first channels
-    of that second input. `record` saves the cleaned signal and `record_raw` what went in. Set `bypass` to hear the
-    first microphone as it is.
+    Set `bypass` to hear the first microphone as it is.
+
+    Parameters
+    ----------
+    processor : Canceller, HumCanceller, WidebandBeamformer or a pair
+        With a canceller and a beam as a pair, every microphone is echo-cancelled before the beam.
+    device : str or int, default None
+        Words of a name, or a number, from `clmls-stream devices`. None is the default input.
+    output_device : str or int, default None
+        None is the input's own, or the default output if it has none.
+    channels : sequence of int, default None
+        The device's inputs, from 0: the microphones, then the references. None takes them in order.
+    latency : float, default None
+        The slack that the worker has, in seconds. None is 0.04, or 0.2 with `play`.
+    duration : float, default None
+        Seconds after which to stop. None runs on.
+    play : path, default None
+        A file that is played and is the reference. The microphone is then not played back.
+    record : path, default None
+        Where to save the cleaned signal.
+    record_raw : path, default None
+        Where to save what went in.
+    reference_device : str or int, default None
+        A second input, whose first channels are the references.
     """
 
     def __init__(

@@ -49,9 +49,18 @@ class DuplexStats:
 class Duplex:
     """Give it what goes to the loudspeaker and what comes from the microphone, in any blocks and on any clocks.
 
-    Blocks are floats, int16, or bytes of 16-bit samples, with the canceller's references and channels interleaved.
-    `playback_samplerate` is the canceller's own unless given.
+    Blocks are floats, int16, int32 or bytes of 16-bit samples, with the canceller's references and channels
+    interleaved.
 
+    Parameters
+    ----------
+    canceller : Canceller
+        At the microphone's sample rate.
+    playback_samplerate : float, default None
+        The loudspeaker's, in Hz. None is the canceller's.
+
+    Examples
+    --------
     >>> import clmls_stream as cs
     >>> duplex = Duplex(cs.Canceller(16000, suppress=True), playback_samplerate=24000)
     >>> duplex.played(bytes(48000))

@@ -116,10 +116,21 @@ class Ring:
 
 
 class RingBuffer:
-    """Fixed memory for `capacity` frames of `channels` channels.
+    """Fixed memory for frames. A frame is one sample of every channel.
 
     One thread may write while another reads, and neither waits for the other unless it is given a `timeout`.
 
+    Parameters
+    ----------
+    capacity : int
+        How many frames it holds.
+    channels : int, default 1
+        The samples in a frame.
+    dtype : dtype, default "float32"
+        float32, float64, complex64 or complex128.
+
+    Examples
+    --------
     >>> ring = RingBuffer(4, 1, "float32")
     >>> ring.write([1, 2, 3, 4, 5]), ring.dropped
     (4, 1)

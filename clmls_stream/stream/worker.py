@@ -35,14 +35,29 @@ class StreamStats:
 
 
 class Stream:
-    """write(block) → ring → worker → ring → read(count).
+    """Process on a thread of its own: write(block) → ring → worker → ring → read(count).
 
-    `process` is a processor, whose first channel is the primary if it has one, or any function from a
-    (frames, channels) block to a block. By default `write` waits for room and nothing is lost. With
-    `realtime=True` neither `write` nor `read` ever waits, and what does not fit is dropped and counted.
-    `dtype` is that of the first block unless given. Closing runs `tail` frames of silence through, by
-    default a processor's latency, and what is unread can still be read afterwards.
+    What is unread can still be read after closing.
 
+    Parameters
+    ----------
+    process : processor or function
+        A processor, whose first channel is the primary if it has one, or any function from a (frames, channels) block
+        to a block.
+    channels : int, default 1
+        Of the blocks that are written, references included.
+    dtype : dtype, default None
+        Of the input ring. None takes that of the first block.
+    capacity : int, default None
+        The frames in each ring. None is 262,144, or fewer for over 16 channels.
+    realtime : bool, default False
+        With False, `write` waits for room and nothing is lost. With True, neither `write` nor `read` ever waits, and
+        what does not fit is dropped and counted.
+    tail : int, default None
+        Frames of silence that are run through on closing. None is a processor's latency.
+
+    Examples
+    --------
     >>> with Stream(lambda block: 2 * block[:, 0], channels=1) as stream:
     ...     _ = stream.write([1.0, 2.0])
     >>> stream.read()

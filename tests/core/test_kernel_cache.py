@@ -1,10 +1,12 @@
 import os
+import platform
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from clmls_stream.core.kernels import target
 from tests.support import ROOT
 
 PROGRAM = "from clmls_stream.entry import answer; print(answer(), sum(answer.stats.cache_hits.values()))"
@@ -21,9 +23,9 @@ def package(tmp_path):
     return copy
 
 
-def answer_and_cache_hits(package):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(package / "cache"), "PYTHONPATH": str(package.parent)}
-    printed = subprocess.check_output([sys.executable, "-B", "-c", PROGRAM], env=environment, cwd=package.parent)
+def answer_and_cache_hits(package, program=PROGRAM, **settings):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(package / "cache"), "PYTHONPATH": str(package.parent)} | settings
+    printed = subprocess.check_output([sys.executable, "-B", "-c", program], env=environment, cwd=package.parent)
     return tuple(map(int, printed.split()))
 
 
@@ -40,3 +42,11 @@ def test_a_damaged_cache_is_rebuilt(package):
         stored.write_bytes(content)
         assert answer_and_cache_hits(package) == (1, 0)
     assert answer_and_cache_hits(package) == (1, 1)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or target.BYTES < 32, reason="the names here are those of x86")
+def test_portable_code_serves_another_processor_and_another_user_but_not_one_that_is_too_old(package):
+    choosing = PROGRAM + "; from clmls_stream.core.kernels import target; target.choose_portable(True)"
+    assert answer_and_cache_hits(package, choosing, NUMBA_CACHE_DIR="", **target.portable_environment()) == (1, 0)
+    assert answer_and_cache_hits(package, NUMBA_CPU_NAME="haswell") == (1, 1)  # its own cache folder is another
+    assert answer_and_cache_hits(package, NUMBA_CPU_NAME="nehalem", NUMBA_CPU_FEATURES="+sse4.2") == (1, 0)

@@ -14,11 +14,20 @@ from .engine import HumStats as HumStats
 
 
 class HumCanceller(Processor):
-    """Remove mains hum and its harmonics, with no latency. Offsets and everything else pass.
+    """Remove mains hum and its harmonics, with no latency. Offsets, triggers and everything else pass.
 
-    `mains` is the nominal frequency in Hz, or "auto" for 50 or 60. Once it is given, it may lie above half the sample
-    rate. The number of channels is that of the first block, unless `channels` says.
+    Parameters
+    ----------
+    samplerate : float
+        Samples a second, in Hz.
+    mains : float or "auto", default "auto"
+        The nominal frequency in Hz; "auto" is 50 or 60. One that is given is trusted sooner, and may lie above half the
+        sample rate.
+    channels : int, default None
+        None takes the number from the first block.
 
+    Examples
+    --------
     >>> import numpy as np
     >>> time = np.arange(5000) / 1000
     >>> hum = HumCanceller(1000)

@@ -7,9 +7,11 @@ import hashlib
 import inspect
 import pickle
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +19,10 @@ import numba
 from numba.core import caching, serialize
 
 from ..atomic import replacing
-from .target import BYTES
+from .target import BYTES, PORTABLE, cache_folder, cache_folders
 
 _IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_FORMAT = caching.CompileResultCacheImpl  # one cannot be made where nothing can be written, but reading needs none
 _SEAL = hashlib.sha256().digest_size
 
 
@@ -51,35 +54,35 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     """One file for each signature, processor and vector width, sealed with a hash of its sources and content."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._format = caching.CompileResultCacheImpl(function)
-        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._function, self._name = function, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._sources = _fingerprint(Path(inspect.getfile(function)))  # now: the files may change while we run
 
     @property
     def cache_path(self) -> str:
-        return str(self._format.locator.get_cache_path())
+        return str(cache_folders(self._function)[0])
 
-    def _file(self, signature: Any, codegen: Any) -> Path:
-        python = self._format.filename_base.rpartition(".")[2]
-        key = repr((str(signature), codegen.magic_tuple(), BYTES, numba.__version__, python))
-        return Path(self.cache_path, f"{self._name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc")
+    def _file_name(self, signature: Any, processor: tuple[str, ...]) -> str:
+        key = repr((str(signature), processor, BYTES, numba.__version__, sys.implementation.cache_tag))
+        return f"{self._name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
 
     def _seal(self, content: bytes) -> bytes:
         return hashlib.sha256(self._sources + content).digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        try:
-            stored = self._file(signature, context.codegen()).read_bytes()
-        except OSError:
-            return None
-        seal, content = stored[:_SEAL], stored[_SEAL:]
-        return self._format.rebuild(context, pickle.loads(content)) if seal == self._seal(content) else None
+        own = context.codegen().magic_tuple()
+        for processor, folder in product(
+            [own, (own[0], *PORTABLE)] if PORTABLE else [own], cache_folders(self._function)
+        ):
+            with suppress(OSError):
+                stored = (folder / self._file_name(signature, processor)).read_bytes()
+                if stored[:_SEAL] == self._seal(stored[_SEAL:]):
+                    return _FORMAT.rebuild(None, context, pickle.loads(stored[_SEAL:]))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._format.check_cachable(compiled):
-            content = serialize.dumps(self._format.reduce(compiled))
-            with suppress(OSError):  # a full disk only costs the next run a compilation
-                self._format.locator.ensure_cache_path()
-                with replacing(self._file(signature, compiled.codegen)) as draft:
-                    draft.write_bytes(self._seal(content) + content)
+        if (folder := cache_folder(self._function)) and (form := _FORMAT(self._function)).check_cachable(compiled):
+            content = serialize.dumps(form.reduce(compiled))
+            name = self._file_name(signature, compiled.codegen.magic_tuple())
+            with suppress(OSError), replacing(folder / name) as draft:  # a full disk only costs a compilation
+                draft.write_bytes(self._seal(content) + content)

@@ -28,7 +28,7 @@ _ENTRIES: dict[object, Callable[..., Any]] = {}
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache it on disk where any folder is writable."""
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written, or the sources are not there to be read
+    with suppress(OSError):  # the sources are not there to be read
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
