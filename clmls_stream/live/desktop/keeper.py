@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..rings import DeviceError
+from ..rings import DeviceError, Pace
 from . import pipewire, pulseaudio
 from .pipes import end
 from .routes import Routes
@@ -16,6 +16,7 @@ from .server import Backend, Capture, connect
 _LINGER = 2.0  # seconds for which the microphone stays open after the last listener, since programs reopen it
 _STALLED = 3.0  # seconds without input, after which recording is started again
 _RECHECK = 5.0  # seconds; PipeWire's own links make no event in PulseAudio's protocol
+_BREATH = 0.01  # seconds; a survey in one go would take most of the slack of an output with a clock
 _TICK, _RETRY, _APPEARING = 0.25, 0.5, 5.0  # seconds
 
 
@@ -127,7 +128,8 @@ class Keeper:
 
     def _tend(self) -> float:
         """Returns the seconds after which to look again, if nothing happens."""
-        routes, now = Routes(self._server, self.backend.links()), time.monotonic()
+        pause = _BREATH if self.capture and self.backend.pace is not Pace.AT_ONCE else 0
+        routes, now = Routes(self._server, self.backend.links(), pause), time.monotonic()
         if (source := routes.source(self._source)) is None:
             raise DeviceError(f"{self._source} has been removed")
         was_listened_to, self.is_listened_to = self.is_listened_to, routes.is_listened_to(source)

@@ -1,7 +1,8 @@
 """Where sound goes in the server at one moment, and so which devices are safe and right to listen to."""
 
+import time
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from ..rings import DeviceError
@@ -20,14 +21,17 @@ def _makers(thing: Any, with_client: bool) -> list[Hashable]:
 
 
 class Routes:
-    def __init__(self, server: Any, links: Iterable[Link]) -> None:
-        self._defaults, self._recording, self._playing = (
-            server.server_info(),
-            server.source_output_list(),
-            server.sink_input_list(),
-        )
-        self._sources = {source.index: source for source in server.source_list()}
-        self._sinks = {sink.index: sink for sink in server.sink_list()}
+    """It waits `pause` seconds before each question, so that a worker can have the interpreter in between."""
+
+    def __init__(self, server: Any, links: Iterable[Link], pause: float = 0) -> None:
+        def ask(question: Callable[[], Any]) -> Any:
+            time.sleep(pause)
+            return question()
+
+        self._defaults = ask(server.server_info)
+        self._recording, self._playing = ask(server.source_output_list), ask(server.sink_input_list)
+        self._sources = {source.index: source for source in ask(server.source_list)}
+        self._sinks = {sink.index: sink for sink in ask(server.sink_list)}
         self._next: dict[Hashable, list[Hashable]] = defaultdict(list)
         for start, end in (*links, *self._own_links()):
             self._next[start].append(end)
