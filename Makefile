@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test slow widths lint bench
+.PHONY: demo test slow lowest widths lint bench
 
 demo: .venv/installed
 	$(BIN)/clmls-stream demo --force
@@ -12,6 +12,13 @@ test: .venv/installed
 slow: .venv/installed
 	$(BIN)/pytest -n 2 -m slow
 	$(BIN)/pytest -m alone
+
+# Each dependency is pinned to its lower bound in pyproject.toml. Some of those have wheels only for Python 3.11.
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/bounds.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/bounds.txt -e . pytest pytest-xdist hypothesis
+	.venv-lowest/bin/pytest -n 2 -m "not slow" tests/core tests/test_saved_files.py
 
 widths: .venv/installed
 	for bytes in 16 32 64; do \

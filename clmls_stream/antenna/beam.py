@@ -134,7 +134,7 @@ def close_null(array: Array, wavelength: float, look: Direction | None, nulls: S
     if look is None or not nulls:
         return ""
     toward, others = array.steering(wavelength, *look), array.steering(wavelength, *np.transpose(nulls))
-    left = toward - others.T @ np.linalg.lstsq(others.T, toward)[0]
+    left = toward - others.T @ np.linalg.lstsq(others.T, toward, rcond=None)[0]
     if (noise := np.vdot(toward, toward).real / np.vdot(left, left).real) < _LOUDEST_NOISE:
         return ""
     azimuth, elevation = nulls[int(abs(others @ toward.conj()).argmax())]
@@ -170,5 +170,5 @@ def nearest_in_power(weights: Samples, constraints: Constraints, covariance: Sam
     loaded = covariance + (loading + 1e-12 * covariance.trace().real) * np.eye(size)
     spread = np.linalg.solve(loaded, constraints.C)
     shortfall = constraints.z - constraints.C.conj().T @ weights
-    moved = weights + spread @ np.linalg.lstsq(constraints.C.conj().T @ spread, shortfall)[0]
+    moved = weights + spread @ np.linalg.lstsq(constraints.C.conj().T @ spread, shortfall, rcond=None)[0]
     return subspace_of(constraints).project(moved)

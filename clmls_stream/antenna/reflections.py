@@ -22,7 +22,7 @@ Steering: TypeAlias = Callable[[Samples, Samples], Samples]
 
 def _left_over(steering: Steering, signals: Samples, paths: Samples) -> Samples:
     columns = steering(paths[:, 0], paths[:, 1]).T
-    return np.asarray(signals - columns @ np.linalg.lstsq(columns, signals)[0])
+    return np.asarray(signals - columns @ np.linalg.lstsq(columns, signals, rcond=None)[0])
 
 
 def _fit(steering: Steering, signals: Samples, start: Samples, axes: Samples) -> tuple[float, Samples]:
@@ -77,7 +77,7 @@ def _pruned(
 
 def _is_plausible(steering: Steering, signals: Samples, paths: Samples) -> bool:
     columns = steering(paths[:, 0], paths[:, 1]).T
-    apart = (abs(np.linalg.lstsq(columns, signals)[0]) ** 2).sum() * len(columns)
+    apart = (abs(np.linalg.lstsq(columns, signals, rcond=None)[0]) ** 2).sum() * len(columns)
     return bool(apart < _LOUDEST * np.vdot(signals, signals).real)
 
 

@@ -64,6 +64,6 @@ def cancel(
         chosen |= {"lookahead": lookahead, "sparsity": settings.sparsity(l1, reweighted_l1, slope)}
         reading = Reading(samplerate, raw, channels, variable, transpose, encoding, decimal, track)
         references = reference or [], reference_channel, reference_variable, reference_track
-        return CancelJob(reading, primary, *references, chosen, prime, load, save, plot, sample_format, force)
+        return CancelJob(reading, prime, load, save, plot, sample_format, force, primary, *references, chosen)
 
     batch.run(make_job, recordings, output, jobs, as_json, reference or (), (plot, save))

@@ -8,35 +8,28 @@ from typing import Any
 from ..core.processor import engine_of
 from ..files import media
 from ..files.reader import Reader, warn
-from ..files.reading import Reading, is_pipe, open_reader
+from ..files.reading import is_pipe, open_reader
 from ..files.replay import primed
 from ..files.writing import Output
 from . import settings
 from .batch import Result
 from .outputs import check_outputs, check_picture
 from .pairing import pair_up
-from .playback import bad_samples, play_back
+from .playback import Cleaning, bad_samples, play_back
 from .summaries import describe
 from .tracks import choose_tracks
 
 
 @dataclass(frozen=True)
-class CancelJob:
+class CancelJob(Cleaning):
     """`options` are the canceller's."""
 
-    reading: Reading
     primary: str | None
     references: list[str]
     reference_channel: list[str] | None
     reference_variable: str | None
     reference_track: int | None
     options: dict[str, Any]
-    prime: bool
-    load: str | None
-    save: str | None
-    plot: str | None
-    sample_format: str | None
-    force: bool
 
     def __call__(self, recording: str, output: str) -> Result:
         check_picture(self.plot)

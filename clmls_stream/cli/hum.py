@@ -43,6 +43,6 @@ def hum(
         from .hum_job import HumJob
 
         reading = Reading(samplerate, raw, channels, variable, transpose, encoding, decimal, track)
-        return HumJob(reading, channel, clean, mains, prime, load, save, plot, sample_format, force)
+        return HumJob(reading, prime, load, save, plot, sample_format, force, channel, clean, mains)
 
     batch.run(make_job, recordings, output, jobs, as_json, single_outputs=(plot, save))

@@ -8,13 +8,13 @@ import numpy as np
 from ..audio.hum.canceller import HumCanceller
 from ..core.checks import Samples
 from ..files.reader import Reader, warn
-from ..files.reading import Reading, open_reader
+from ..files.reading import open_reader
 from ..files.replay import primed, replay_blocks
 from ..files.writing import Output, Part, holds_several_rates
 from . import settings
 from .batch import Result
 from .outputs import check_outputs, check_picture
-from .playback import bad_samples, play_back
+from .playback import Cleaning, bad_samples, play_back
 from .summaries import describe
 
 _HOLDS_NO_HUM = 64.0  # Hz; a signal that is sampled more slowly is a pulse, a temperature or the like
@@ -57,17 +57,10 @@ class _Merger:
 
 
 @dataclass(frozen=True)
-class HumJob:
-    reading: Reading
+class HumJob(Cleaning):
     channel: list[str] | None
     clean: list[str] | None
     mains: str
-    prime: bool
-    load: str | None
-    save: str | None
-    plot: str | None
-    sample_format: str | None
-    force: bool
 
     def __call__(self, recording: str, output: str) -> Result:
         check_picture(self.plot)

@@ -10,11 +10,25 @@ from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
 from ..core.levels import decibels
 from ..core.processor import Processor
 from ..files.reader import Reader
+from ..files.reading import Reading
 from ..files.replay import replay_blocks
 from ..files.writing import Output, open_output
 from ..plots import CancellationSheet
 from .outputs import save_picture
 from .report import progress
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The options that `hum` and `cancel` share."""
+
+    reading: Reading
+    prime: bool
+    load: str | None
+    save: str | None
+    plot: str | None
+    sample_format: str | None
+    force: bool
 
 
 @dataclass

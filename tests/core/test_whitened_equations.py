@@ -91,7 +91,9 @@ def test_the_plain_form_is_constrained_least_squares():
     for n in range(50):
         w, A = whitened_update(w, A, U[n : n + 1], d[n : n + 1], P, np.full(8, 1e-7), np.inf, 1, 1)
     free = linalg.orth(P)
-    best = subspace.origin + free @ np.linalg.lstsq(U.conj() @ free, d.conj() - U.conj() @ subspace.origin)[0]
+    best = (
+        subspace.origin + free @ np.linalg.lstsq(U.conj() @ free, d.conj() - U.conj() @ subspace.origin, rcond=None)[0]
+    )
     np.testing.assert_allclose(w, best, atol=1e-5)
 
 
