@@ -155,6 +155,9 @@ def test_it_follows_the_defaults_and_never_feeds_on_itself(desktop):
         wait_for(lambda chained=chained: desktop.pactl("get-default-source") == chained + "\n", chained, 10)
         time.sleep(0.5)
     assert talker_change(desktop, "2") == pytest.approx(0, abs=1)
+    afterwards = desktop.record(NAME)
+    time.sleep(1.5)
+    assert afterwards()[-RATE // 2 :].std() < 1e-3  # a loop would ring on
     desktop.pactl("set-default-source", "mic")
     service.says("listening to mic,")
     assert not re.search(f"listening to (after|last|{NAME})", "".join(service.said))
