@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+import clmls_stream as cs
 from benchmarks.signals import decibels, noise
 from clmls_stream.audio.subband import (
     align,
@@ -319,3 +320,10 @@ def test_comfort_noise_fills_only_what_the_gain_takes(bench):
     left = primary - bench.out
     np.testing.assert_allclose(left[:60], primary[:60], atol=1e-6)
     assert np.ptp(abs(left[60:])) < 0.01 * abs(left[60:]).mean() > 0
+
+
+def test_a_muted_microphone_gets_no_comfort_noise():
+    """The talker never pauses, and so passes for the room's noise."""
+    far = np.pad(noise(0, 80000) / 30 * (np.arange(80000) % 16000 < 11000), (0, 128000))
+    heard = 0.7 * np.roll(far, 300) + np.pad(noise(1, 64000) / 30, (112000, 32000))
+    assert not cs.Canceller(16000, suppress=True).process(heard, far)[-30000:].any()

@@ -39,7 +39,9 @@ def fill_in(comfort: Comfort, frame: Frame, seen: int, guarding: bool) -> None:
     """The `out` rows hold the estimate on entry, and all that is to be taken from the primary on exit."""
     tuning, signals, start = comfort.tuning[0], frame.signals, (seen * 2654435761 >> 13) % _OFFSETS
     level, typical = np.float64(tuning.level), mean_of(signals.background, frame)
-    if guarding and typical:
+    if not frame.heard:  # a muted microphone has no room, whatever was last measured
+        level = np.float64(0)
+    elif guarding and typical:
         level = min(level, tuning.unsure * mean_of(signals.level, frame) / typical)
     for band in range(0, frame.width, FLOATS):
         gain = load(signals.gain, band)
