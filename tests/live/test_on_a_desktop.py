@@ -219,3 +219,11 @@ def test_systemd_accepts_the_unit_in_the_docs(tmp_path):
     )
     assert report.returncode == 0, report.stderr
     assert "clmls-stream.service" not in report.stderr
+
+
+def test_white_noise_with_no_pauses_is_removed_too(desktop):
+    Service(desktop)
+    direct, cleaned = desktop.record("mic"), desktop.record(NAME)
+    desktop.play(noise(0, (7 * RATE, 2)) / 20, "speakers")
+    time.sleep(6)
+    assert decibels(direct()[-3 * RATE :], cleaned()[-3 * RATE :]) > 25
