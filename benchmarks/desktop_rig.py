@@ -2,6 +2,9 @@
 
 The default output, "speakers", feeds a null sink, "air", which the default input, "mic", listens to.
 So the microphone hears an echo of all that is played, and a talker is whatever is played to "air".
+
+On a virtual machine, a core that has gone idle can take 10 to 40 ms to wake, and the host stops one core while the
+other runs on. The server then loses cycles by the dozen, with or without us. So the desktop has one core, kept awake.
 """
 
 import os
@@ -43,7 +46,8 @@ class Desktop:
 
     def launch(self, *command, **options):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-        process = subprocess.Popen(list(map(str, command)), env=self.environment, text=True, **pipes)
+        pinned = ["taskset", "--cpu-list", max(os.sched_getaffinity(0)), *command]
+        process = subprocess.Popen(list(map(str, pinned)), env=self.environment, text=True, **pipes)
         self._stack.enter_context(process)
         self._stack.callback(stop_process, process)
         return process
@@ -121,5 +125,6 @@ def _start_pipewire(desktop):
 def desktop_rig(server):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, ExitStack() as stack:
         desktop = Desktop(folder, stack)
+        desktop.launch("chrt", "--idle", 0, "sh", "-c", "while [ -d $0 ]; do :; done", f"/proc/{os.getpid()}")
         desktop.start(server)
         yield desktop

@@ -1,5 +1,7 @@
 """Keep a device's output fed: with the cleaned signal at a steady latency, or with a file to cancel."""
 
+from collections import deque
+
 import numpy as np
 
 from ..core.checks import Samples
@@ -9,17 +11,62 @@ from ..stream.elastic import ElasticQueue
 from .rings import Pace, Rings
 
 
-class Monitor:
-    """Holds the frames in flight, from the input ring to the output ring, at the latency setting."""
+class WholePeriods:
+    """Holds a queue whose two ends share one clock. Nothing drifts, so its level moves only when a cycle is missed.
+
+    Such an output plays silence for that cycle and goes on. What came too late is dropped, so the rest keeps its time.
+    """
 
     _STRAINED, _STRAIN_MEMORY = 2.0, 20.0  # late blocks, and the seconds for which they are remembered
+    _SURE = 3  # cycles in a row that must show the same error
+
+    def __init__(self, queue: ElasticQueue, samplerate: float, setting: int) -> None:
+        self._queue, self._samplerate, self._setting = queue, samplerate, setting
+        self._strain, self._spare = 0.0, 0
+        self._errors = deque[int](maxlen=self._SURE)
+
+    def start(self, period: int) -> int:
+        """Returns the level to start at."""
+        self._errors.clear()
+        return (self._usual(period) + self._spare) * period
+
+    def hold(self, level: int, count: int, period: int) -> None:
+        """`count` frames have just been pushed."""
+        queue, seconds = self._queue, count / self._samplerate
+        held = (self._usual(period) + self._spare) * period + queue.owed
+        if abs(count - period) > period / 16:  # a batch, or a new length of cycle: the level says little
+            self._errors.clear()
+            missed = max(0, round((count - held) / period))
+        else:
+            self._errors.append(round((level - held) / period))
+            missed = self._errors[0] if self._errors.count(self._errors[0]) == self._SURE else 0
+        if missed:
+            queue.mend(missed * period)
+            queue.dropouts += 1
+            self._errors.clear()
+        self._weigh_strain(bool(missed) or count > (self._usual(period) + 0.5) * period, seconds, period)
+        queue.settle(seconds)
+
+    def _usual(self, period: int) -> int:
+        return max(1, round(self._setting / period))
+
+    def _weigh_strain(self, is_late: bool, seconds: float, period: int) -> None:
+        """Several late blocks earn one period more, which is added in a silence."""
+        self._strain = min(2 * self._STRAINED, self._strain + is_late) * max(0.0, 1 - seconds / self._STRAIN_MEMORY)
+        spare = int(self._strain > self._STRAINED / (1 + self._spare))
+        self._queue.owe((self._spare - spare) * period / self._samplerate)
+        self._spare = spare
+
+
+class Monitor:
+    """Holds the frames in flight, from the input ring to the output ring, at the latency setting."""
 
     def __init__(self, device: Rings, latency: float) -> None:
         self._device, self._setting = device, max(1, round(latency * device.samplerate))
         self.queue = ElasticQueue(1, device.samplerate, device.samplerate, Governor(0, 0))
         self.in_flight = float(self._setting)
         self._is_dry = self._has_rested = False
-        self._strain = 0.0
+        self._periods = WholePeriods(self.queue, device.samplerate, self._setting)
         device.restart(np.zeros((self._setting, 1)))
 
     def rest(self) -> None:
@@ -36,32 +83,24 @@ class Monitor:
             self.in_flight = 0.0
             device.write(samples[:, None])
             return
-        period, rate = device.period, device.samplerate
-        if device.pace is Pace.INPUT_CLOCK:  # nothing drifts, and the level moves only by whole periods
-            target = self._whole_periods(len(samples), period) * period
-            governor.slack = governor.tolerance = 0.75 * period / rate
-        else:
-            target = max(self._setting, 2 * period)
-            governor.slack, governor.tolerance = period / rate / 2, max(0.02, 2 * period / rate)
+        period, rate, one_clock = device.period, device.samplerate, device.pace is Pace.INPUT_CLOCK
         queue.push(samples[:, None])
         if not device.playing:
+            self.in_flight = target = self._periods.start(period) if one_clock else self._target(period)
             self._recover(queue.pull(queue.ready), target - device.waiting, period)
-            self.in_flight = target
             return
         level = device.queued + device.waiting + queue.ready
         self.in_flight += 0.05 * (level - self.in_flight)
-        governor.target = target / rate
-        queue.steer(level / rate, len(samples) / rate)
+        if one_clock:
+            self._periods.hold(level, len(samples), period)
+        else:
+            governor.slack, governor.tolerance = period / rate / 2, max(0.02, 2 * period / rate)
+            governor.target = self._target(period) / rate
+            queue.steer(level / rate, len(samples) / rate)
         device.write(queue.pull(queue.ready))
 
-    def _whole_periods(self, count: int, period: int) -> int:
-        """Such an output does not stop when it runs dry, so a late block is the sign. Several earn one period more."""
-        usual, lateness = max(1, round(self._setting / period)), count / period - 0.5
-        spare = self._strain > self._STRAINED
-        self.queue.dropouts += self._device.playing and lateness > usual + spare
-        self._strain = min(2 * self._STRAINED, self._strain + (lateness > usual))
-        self._strain *= max(0.0, 1 - count / self._device.samplerate / self._STRAIN_MEMORY)
-        return usual + spare
+    def _target(self, period: int) -> int:
+        return max(self._setting, 2 * period)
 
     def _recover(self, frames: Samples, room: int, period: int) -> None:
         """After a stall, play only the newest frames, or the delay would grow with every stall."""

@@ -24,7 +24,7 @@ class Bridge:
     def __init__(self, channels: int, source_rate: float, rate: float, seconds: float) -> None:
         self._ring = Ring(max(1, int(seconds * source_rate)), channels, "float32")
         self._ring.skip(self._ring.put(np.zeros((self._ring.capacity, channels), "f4")))  # so that memory stays flat
-        self.queue = ElasticQueue(channels, source_rate, rate, Governor(_SLACK, _SLACK + _STEP))
+        self.queue = ElasticQueue(channels, source_rate, rate, Governor(_SLACK, _SLACK + _STEP), any_level=True)
         self.source_rate, self._rate, self._putting = source_rate, rate, threading.Lock()
         self._wait: int | None = None  # frames of silence before the queue starts to flow, or None while it is empty
         self._untaken: tuple[float, float] | None = None  # when the first and the last put since a take were
@@ -103,8 +103,8 @@ class Bridge:
         queue.push(frames := ring.read(needed := queue.shortfall(count - silent)))
         if len(frames) < needed:
             self._wait, self._idle = None, 0
-        elif queue.governor.observe(self.queued, count / self._rate):
-            queue.governor.let_go()
+        else:
+            queue.steer(self.queued, count / self._rate)
         output[silent:] = queue.pull(count - silent)
         return output
 

@@ -5,6 +5,7 @@
 | is within `slack`          | nothing, so one clock is never resampled                      |                   |
 | creeps further             | the sound is resampled a little                               | slipped           |
 | steps by over `tolerance`  | frames are cut or added in the next silence                   | dropouts, lost    |
+| the same, with no target   | the new level is held: a whole sound was queued at once       |                   |
 | has run dry                | the sound is broken already, so it is mended there and then   | dropouts, lost    |
 """
 
@@ -18,13 +19,18 @@ _LOUDNESS_MEMORY = 5.0  # seconds
 
 
 class ElasticQueue:
-    """Frames go in at `source_rate` and come out at `rate`. Its owner measures the level, and calls `steer` with it."""
+    """Frames go in at `source_rate` and come out at `rate`. Its owner measures the level, and calls `steer` with it.
 
-    def __init__(self, channels: int, source_rate: float, rate: float, governor: Governor) -> None:
+    With `any_level` there is no target, and only drift is taken out.
+    """
+
+    def __init__(
+        self, channels: int, source_rate: float, rate: float, governor: Governor, any_level: bool = False
+    ) -> None:
         self._resampler, self.governor, self._rate = Resampler(channels, source_rate / rate), governor, rate
         self._source_rate, self.reach = source_rate, self._resampler.reach
-        self.dropouts = self.lost = 0
-        self._owed = 0  # frames still to be cut, or if negative to be added
+        self._any_level, self.dropouts, self.lost = any_level, 0, 0
+        self.owed = 0  # frames still to be cut, or if negative to be added
         self._slip = self._waited = self._loudest = self._silence = 0.0
 
     @property
@@ -60,25 +66,42 @@ class ElasticQueue:
 
     def steer(self, level: float, elapsed: float) -> None:
         """The level, in seconds, has stood for `elapsed` seconds. Call this between `push` and `pull`."""
-        if error := self.governor.observe(level - self._owed / self._source_rate, elapsed):
+        error = self.governor.observe(level - self.owed / self._source_rate, elapsed)
+        if error and self._any_level:
+            self.governor.let_go()
+        elif error:
             self.dropouts += 1
             self.owe(error)
-        if self._owed:
-            self._waited += abs(self._owed) / self._source_rate * elapsed
+        self.settle(elapsed)
+
+    def settle(self, elapsed: float) -> None:
+        """Pay what is owed, if this is a silence or it has waited long enough."""
+        if self.owed:
+            self._waited += abs(self.owed) / self._source_rate * elapsed
             self._pay(at_once=self._waited > _PATIENCE)
 
     def owe(self, seconds: float) -> None:
         """Cut this much in the next silence, or if it is negative, add it."""
-        self._owed += round(seconds * self._source_rate)
+        self.owed += round(seconds * self._source_rate)
 
     def broke(self, lost: int, anew: bool = True) -> None:
         """The sound had a gap, which cost these frames, and the owner has mended the level in it."""
-        self.dropouts, self.lost, self._owed, self._waited = self.dropouts + anew, self.lost + lost, 0, 0.0
+        self.dropouts, self.lost, self.owed, self._waited = self.dropouts + anew, self.lost + lost, 0, 0.0
         self.governor.start_window()
+
+    def mend(self, frames: int) -> None:
+        """A gap has just moved the sound by this many frames. Cut them, or if negative add them, beside that gap."""
+        frames = min(frames, self._spare)
+        self._resampler.skip(frames)
+        self.lost += abs(frames)
 
     def place(self, ahead: float) -> None:
         """Drop the oldest frames, or put silence before them, to leave this many."""
         self._resampler.skip(round(self.ahead - ahead))
+
+    @property
+    def _spare(self) -> int:
+        return max(0, int(self.ahead) - self.reach)
 
     @property
     def _threshold(self) -> float:
@@ -87,12 +110,12 @@ class ElasticQueue:
     def _pay(self, at_once: bool) -> None:
         if not at_once and self._silence < _PAUSE:
             return
-        frames = min(self._owed, max(0, int(self.ahead) - self.reach))
+        frames = min(self.owed, self._spare)
         if not at_once:
             loud = abs(self._resampler.upcoming(max(frames, 0) + self.reach)).max(axis=0) >= self._threshold
             if loud.any():
                 frames = max(0, int(loud.argmax()) - self.reach)
         self._resampler.skip(frames)
-        self._owed, self.lost = self._owed - frames, self.lost + abs(frames)
-        if not self._owed:
+        self.owed, self.lost = self.owed - frames, self.lost + abs(frames)
+        if not self.owed:
             self._waited = 0.0

@@ -22,8 +22,6 @@ from tests.support import ROOT
 
 pytestmark = pytest.mark.alone
 NAME = "clmls-stream"
-# These are tests of content, and a shared machine can stop a whole server for longer than the default slack.
-SLACK = ["--latency", 0.06]
 
 
 @pytest.fixture(params=desktop_rig.SERVERS)
@@ -36,7 +34,7 @@ def desktop(request):
 
 class Service:
     def __init__(self, desktop, *options):
-        self.program = desktop.launch(*COMMAND, "virtual-mic", "--json", *SLACK, *options)
+        self.program = desktop.launch(*COMMAND, "virtual-mic", "--json", *options)
         self.said, self._lines = [], queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
         self.says("choose it as your microphone", 120)
@@ -74,12 +72,15 @@ def echo_removed(desktop, suffix=""):
     return decibels(heard, passed)
 
 
-def talker_change(desktop, suffix=""):
+def talker_change(desktop, suffix="", halfway=lambda: None):
     """By the peak of a correlation, which any frame that is cut or added lowers."""
     talker, cleaned = speech(2, 3), desktop.record(NAME)
     direct = desktop.record("mic" + suffix)
     time.sleep(1)
-    desktop.play(talker, "air" + suffix).wait(20)
+    player = desktop.play(talker, "air" + suffix)
+    time.sleep(1.5)
+    halfway()
+    player.wait(20)
     time.sleep(0.5)
     spoken, passed = (abs(correlate(finish(), talker)).max() for finish in (direct, cleaned))
     return 20 * np.log10(passed / spoken)
@@ -114,6 +115,17 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     assert service.stop()["frames"] > 8 * RATE
     assert not any("dBFS" in line or "plays on speakers" in line for line in service.said)
     assert NAME not in desktop.pactl("list", "short", "modules") + desktop.pactl("list", "short", "sources")
+
+
+def test_a_stall_in_mid_speech_does_not_move_the_rest_of_the_talker(desktop):
+    service = Service(desktop)
+
+    def stall():
+        service.program.send_signal(signal.SIGSTOP)
+        time.sleep(0.05)
+        service.program.send_signal(signal.SIGCONT)
+
+    assert talker_change(desktop, halfway=stall) == pytest.approx(0, abs=1)
 
 
 def test_it_opens_the_microphone_only_for_a_listener_and_leaves_no_old_sound_for_the_next(desktop):

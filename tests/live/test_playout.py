@@ -105,14 +105,14 @@ class OneClock:
     def restart(self, _):
         return 0
 
-    def tick(self):
-        enough = self.queued >= self.period
+    def tick(self, is_awake):
+        enough = is_awake and self.queued >= self.period
         self.played.append(self._queue[: self.period] if enough else np.zeros(self.period))
         self._queue = self._queue[self.period * enough :]
 
 
-def through_one_clock(sound, late):
-    """The blocks numbered in `late` miss their cycle. Returns what was played, and each cycle's backlog."""
+def through_one_clock(sound, late, missed=()):
+    """The blocks numbered in `late` miss their cycle, and so does the output in the cycles `missed`."""
     output, held, backlog = OneClock(), np.zeros(0), []
     monitor = Monitor(output, 0.01)
     for number, block in enumerate(sound.reshape(-1, 512)):
@@ -120,19 +120,28 @@ def through_one_clock(sound, late):
         if number not in late:
             monitor.send(held)
             held = held[:0]
-        output.tick()
+        output.tick(number not in missed)
         backlog.append(output.queued)
     return np.concatenate(output.played), backlog, monitor.queue
 
 
-def test_a_late_block_is_counted_and_its_backlog_is_shed_only_in_the_next_silence():
+@pytest.mark.parametrize("late", [{50}, {50, 51, 52}])
+def test_late_blocks_make_one_gap_and_the_rest_keeps_its_time(late):
     speech = noise(0, 300 * 512) / 10
-    played, backlog, queue = through_one_clock(np.r_[speech, np.zeros(300 * 512)], late={50})
-    np.testing.assert_allclose(played[played != 0], speech, atol=1e-12)
-    assert min(backlog[60:300]) >= 400
-    assert max(backlog[-100:]) < 128
-    assert queue.dropouts >= 1
-    assert queue.lost == pytest.approx(512, abs=64)
+    played, backlog, queue = through_one_clock(speech, late)
+    on_time = through_one_clock(speech, set())[0]
+    np.testing.assert_array_equal(played[played != 0], on_time[played != 0])
+    assert np.ptp(np.flatnonzero(played != on_time)) + 1 == queue.lost == 512 * len(late)
+    assert max(backlog[60:]) < 128
+    assert queue.dropouts == 1
+
+
+def test_a_cycle_that_the_output_alone_missed_is_mended_within_four():
+    speech = noise(0, 300 * 512) / 10
+    played, _, queue = through_one_clock(speech, set(), missed={50})
+    moved = np.flatnonzero(played != through_one_clock(speech, set())[0])
+    assert 50 * 512 <= moved.min() < moved.max() < 55 * 512
+    assert (queue.dropouts, queue.lost) == (1, 512)
 
 
 def test_a_worker_that_is_often_late_gets_a_period_more_until_it_is_no_longer():

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import time
+from collections import deque
 from functools import cache
 from typing import Any
 
@@ -106,6 +107,7 @@ class OneStream:
         if not (microphone and monitor):
             raise DeviceError(f"{devices[bool(microphone)]} has no ports to record from")
         self._mixing, self.period = mixing(list(microphone), list(monitor)), period
+        self._counts = deque([period], maxlen=4)
         channels = [f"AUX{index}" for index in range(len(self._mixing))]
         self.recorders = [Recorder(_pw_cat("--record", channels, period, {"node.name": node}), len(channels))]
         self._links = [(device, node) for device in devices]
@@ -128,7 +130,8 @@ class OneStream:
     def read(self) -> Samples:
         frames = self.recorders[0].read()
         if len(frames):  # the graph may run at a longer period than was asked for, and a batch may hold several
-            self.period = min(len(frames), self.period + 1 + self.period // 64)
+            self._counts.append(len(frames))
+            self.period = min(self._counts)
         return np.asarray(frames @ self._mixing)
 
     def is_in_place(self, routes: Routes) -> bool:
