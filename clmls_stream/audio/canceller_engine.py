@@ -104,15 +104,14 @@ class CancellerEngine(Engine):
         is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
         hop = self._bands.hop if self._bands else 1
         self._finder = DelayFinder(rate, channels, references, max_delay, hop) if is_audio else None
-        interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
-        self._pause = self._finder.pause if self._finder else 0
+        self._interval = interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
         self._recent, self._filled = np.zeros((interval, channels + references), kind), 0
         held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
         self._held, self._late = Delay(held, channels, kind), Delay(self._filters.latency, channels, kind)
         self._centring = None if self.is_complex else Centring(rate, channels + references)  # IQ's 0 Hz is a frequency
         self._has_played = np.zeros(references, bool)
         self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
-        self.latency, self.warm_up_frames = self._filters.latency + held, interval + self._pause
+        self.latency, self.warm_up_frames = self._filters.latency + held, interval
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
 
     @property
@@ -132,43 +131,48 @@ class CancellerEngine(Engine):
 
     def process(self, primary: Any, reference: Any, adapt: bool) -> Samples:
         """Returns (n, channels), in double precision."""
-        channels, width, recent = self.channels, self.references, self._recent
-        heard = checks.block("primary", primary, channels, self._working_type)
-        played = checks.block("reference", reference, width, self._working_type)
+        channels, width, kind = self.channels, self.references, self._working_type
+        heard, played = (
+            checks.block("primary", primary, channels, kind),
+            checks.block("reference", reference, width, kind),
+        )
         count, start = len(heard) // channels, 0
         if count * width != len(played):
             checks.same_length("primary", count, "reference", len(played) // width)
-        cleaned = np.empty((count, channels), self._working_type)
+        cleaned = np.empty((count, channels), kind)
         with self.lock:
+            if 0 < count <= self._interval - self._filled:  # a device's block, for which slices would cost a tenth
+                self._clean(heard, played, cleaned, adapt)
+                return cleaned
             while start < count:
-                filled = self._filled
-                judging = filled < self._pause and self._finder is not None and self._finder.has_looked
-                stop = min(count, start + (self._pause if judging else len(recent)) - filled)
-                frames = recent[filled : filled + stop - start]
-                self._meter.admit(
-                    heard[start * channels : stop * channels], played[start * width : stop * width], frames
-                )
-                self._filled = (filled + stop - start) % len(recent)
-                if self._held.samples:
-                    self._held.apply(frames, frames)
-                self._late.apply(frames, piece := cleaned[start:stop])
-                if self._centring:
-                    self._centring.apply(frames)
-                self._meter.subtract(*self._filters.process(frames, adapt), piece)
-                if not self._filled:
-                    self._review(adapt)
-                elif judging and self._filled == self._pause and adapt and self._finder:
-                    self._align(self._finder)
+                stop = min(count, start + self._interval - self._filled)
+                pieces = heard[start * channels : stop * channels], played[start * width : stop * width]
+                self._clean(*pieces, cleaned[start:stop], adapt)
                 start = stop
         return cleaned
+
+    def _clean(self, heard: Samples, played: Samples, cleaned: Samples, adapt: bool) -> None:
+        """No further than the end of the interval."""
+        filled = self._filled + len(cleaned)
+        frames, self._filled = self._recent[self._filled : filled], filled % self._interval
+        self._meter.admit(heard, played, frames)
+        if self._held.samples:
+            self._held.apply(frames, frames)
+        self._late.apply(frames, cleaned)
+        if self._centring:
+            self._centring.apply(frames)
+        primary, removed = self._filters.process(frames, adapt)
+        self._meter.subtract(primary, removed, cleaned)
+        if filled == self._interval:
+            self._review(adapt)
 
     def _review(self, adapt: bool) -> None:
         """After each interval."""
         notes, finder, bands, meter, recent = self._notes[0], self._finder, self._bands, self._meter, self._recent
         played = recent[:, self.channels :]
-        if not self._has_played.all():
+        if not all(self._has_played):
             self._has_played |= played.any(axis=0)
-        if meter.reduction_db > (0.1 if self._delay() is not None else 0.5):
+        if (reduction := meter.reduction_db) > 0.5 or (reduction > 0.1 and self._delay() is not None):
             notes["in_vain"] = 0
         elif adapt and np.vdot(played, played).real > 1e-3 * meter.primary_power * len(recent) > 0:
             notes["in_vain"] += len(recent) / self.samplerate
@@ -182,10 +186,11 @@ class CancellerEngine(Engine):
             if bands and notes["moves"] != bands.moves:
                 notes["moves"] = bands.moves
                 finder.forget()
-            finder.hear(recent, bands is not None and bands.fits)
+            if (seen := finder.hear(recent, bands is not None and bands.fits)) is not None:
+                self._align(finder, seen)
 
-    def _align(self, finder: DelayFinder) -> None:
-        notes, bands, seen = self._notes[0], self._bands, finder.judge(self._recent)
+    def _align(self, finder: DelayFinder, seen: list[int]) -> None:
+        notes, bands = self._notes[0], self._bands
         if bands and self.channels > 1:
             bands.lead_with(finder.channel)
         if bands and finder.has_hint:
@@ -298,6 +303,8 @@ class CancellerEngine(Engine):
                 self._finder.forget()
 
     def prepare(self) -> None:
+        if self._centring:
+            self._centring.move(toward_means=False)
         for engine in self._engines:
             engine.prepare()
 

@@ -28,11 +28,29 @@ def _centre(columns: Samples, frames: Samples, opening: int) -> None:
         s.count += len(frames)
 
 
+@kernel
+def _move(columns: Samples, toward_means: bool, opening: int, moves: Samples) -> None:
+    any_has_jumped = False
+    for index in range(len(columns)):
+        s = columns[index]
+        away = (s.lowest if s.lowest == s.highest else s.total / max(s.count, 1)) - s.centre
+        has_jumped = abs(away) > _LEFT_BEHIND * (s.highest - s.lowest) and s.count > 0
+        moves[index], any_has_jumped = away * (toward_means or has_jumped), any_has_jumped or has_jumped
+    for index in range(len(columns)):
+        s = columns[index]
+        # References that are alike must be centred on the same moments, or their small difference gains an offset.
+        s.moves = 1 if any_has_jumped else min(s.moves + 1, _MEAN_OF)
+        moves[index] /= s.moves
+        s.centre += moves[index]
+        s.age = opening if moves[index] else s.age
+        s.lowest, s.highest, s.total, s.count = 1e300, -1e300, 0.0, 0
+
+
 class Centring:
     """The centre is a signal's first value, or 0 once it has crossed zero, until `move` moves it."""
 
     def __init__(self, samplerate: float, columns: int) -> None:
-        self._columns, self._centre = np.zeros(columns, _COLUMN), Direct(_centre)
+        self._columns, self._centre, self._move = np.zeros(columns, _COLUMN), Direct(_centre), Direct(_move)
         self._opening = max(_LEAST_OPENING, round(_OPENING * samplerate))
         self.clear()
 
@@ -57,14 +75,6 @@ class Centring:
         `toward_means` moves them all. That takes the slowest of a signal out with its offset, unless the engine makes
         up for each move.
         """
-        s = self._columns
-        is_stuck = s["lowest"] == s["highest"]
-        away = np.where(is_stuck, s["lowest"], s["total"] / np.maximum(s["count"], 1)) - s["centre"]
-        has_jumped = (abs(away) > _LEFT_BEHIND * (s["highest"] - s["lowest"])) & (s["count"] > 0)
-        # References that are alike must be centred on the same moments, or their small difference gains an offset.
-        s["moves"] = 1 if has_jumped.any() else np.minimum(s["moves"] + 1, _MEAN_OF)
-        moves = away / s["moves"] if toward_means else away * has_jumped
-        s["centre"] += moves
-        s["age"][moves != 0] = self._opening
-        s["lowest"], s["highest"], s["total"], s["count"] = 1e300, -1e300, 0, 0
-        return np.asarray(moves)
+        moves = np.empty(len(self._columns))
+        self._move.call(self._columns, toward_means, self._opening, moves)
+        return moves

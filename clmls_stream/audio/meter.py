@@ -12,22 +12,24 @@ from ..core.levels import decibels
 from ..core.state import State, fields, record
 
 _OFFSET_SPEED = 2.0  # over that of the powers
-_TOTALS = record(whole="samples nonfinite", real="before after")
+_TOTALS = record(whole="samples nonfinite")
+_LEVELS = record(real="before after offset_before offset_after")
 _CLIPPING = record(whole="clipped flat unbounded", real="peak last")
 
 
 @inline
-def _copy(totals: Any, source: Samples, frames: Samples, first: Any) -> None:
-    """Into the columns from `first` on."""
-    count = len(source) // max(1, len(frames))
+def _copy(totals: Any, source: Samples, frames: Samples, first: Any) -> float:
+    """Into the columns from `first` on. Returns the largest power."""
+    count, largest = len(source) // max(1, len(frames)), 0.0
     for channel in range(count):
         for n in range(len(frames)):
             value = at(source, n * count + channel)
             size = power(value)
             if not 1e-40 < size < LARGEST_SOUND**2:  # the engines work in single precision
                 totals.nonfinite += not size < 1
-                value = 0.0
-            frames[n, first + channel] = value
+                value = size = 0.0
+            frames[n, first + channel], largest = value, max(largest, size)
+    return largest
 
 
 @inline
@@ -55,29 +57,29 @@ def _count_clipping(s: Any, samples: Samples) -> None:
 @kernel
 def _admit(totals: Samples, clipping: Samples, primary: Samples, references: Samples, frames: Samples) -> None:
     s = totals[0]
-    _copy(s, primary, frames, np.int64(0))
+    loudest = np.sqrt(_copy(s, primary, frames, np.int64(0)))
     _copy(s, references, frames, len(clipping))
     for channel in range(len(clipping) if frames.itemsize == 8 else 0):  # IQ has no one full scale
-        _count_clipping(clipping[channel], frames[:, channel])
+        is_low = loudest < 0.99 * clipping[channel].peak  # then only the last sample leaves a trace
+        _count_clipping(clipping[channel], frames[is_low * (len(frames) - 1) :, channel])
     s.samples += len(frames)
 
 
 @kernel
-def _subtract(
-    totals: Samples, offsets: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples
-) -> None:
+def _subtract(levels: Samples, rate: float, primary: Samples, removed: Samples, cleaned: Samples) -> None:
     mode = flush_subnormals()
-    s, each = totals[0], rate / cleaned.shape[1]
-    before, after, follow = s.before, s.after, _OFFSET_SPEED * rate if primary.itemsize == 8 else 0.0
-    for n in range(len(cleaned)):
-        for channel in range(cleaned.shape[1]):
+    follow = _OFFSET_SPEED * rate if primary.itemsize == 8 else 0.0  # a real signal's offset is not loudness
+    for channel in range(len(levels)):
+        s = levels[channel]
+        before, after, offset_before, offset_after = s.before, s.after, s.offset_before, s.offset_after
+        for n in range(len(cleaned)):
             cleaned[n, channel] -= removed[n, channel]
-            heard = primary[n, channel] - offsets[channel, 0]
-            left = primary[n, channel] - removed[n, channel] - offsets[channel, 1]
-            offsets[channel, 0] += follow * heard.real  # a real signal's offset is not loudness
-            offsets[channel, 1] += follow * left.real
-            before, after = (1 - each) * before + each * power(heard), (1 - each) * after + each * power(left)
-    s.before, s.after = before, after
+            heard, left = primary[n, channel], primary[n, channel] - removed[n, channel]
+            before = (1 - rate) * before + rate * power(heard - offset_before)
+            after = (1 - rate) * after + rate * power(left - offset_after)
+            offset_before = (1 - follow) * offset_before + follow * heard.real
+            offset_after = (1 - follow) * offset_after + follow * left.real
+        s.before, s.after, s.offset_before, s.offset_after = before, after, offset_before, offset_after
     restore_mode(mode)
 
 
@@ -85,11 +87,11 @@ class Meter:
     def __init__(self, samplerate: float, channels: int) -> None:
         self._totals, self._clipping = np.zeros(1, _TOTALS), np.zeros(channels, _CLIPPING)
         self._s, self._rate = self._totals[0], 1 / max(samplerate, 10)
-        self._offsets = np.zeros((channels, 2))  # of the primary, and of what is left
+        self._levels = np.zeros(channels, _LEVELS)
         self._admit, self._subtract = Direct(_admit), Direct(_subtract)
 
     def state(self) -> State:
-        return fields(self._totals) | fields(self._clipping) | {"offsets": self._offsets}
+        return fields(self._totals) | fields(self._clipping) | fields(self._levels)
 
     def admit(self, primary: Samples, references: Samples, frames: Samples) -> None:
         """Lay flat input out as `frames`, with NaN and infinity as zero."""
@@ -97,10 +99,10 @@ class Meter:
 
     def subtract(self, primary: Samples, removed: Samples, cleaned: Samples) -> None:
         """Take `removed` from `cleaned` in place. The reduction is measured on `primary`, which is centred."""
-        self._subtract.call(self._totals, self._offsets, self._rate, primary, removed, cleaned)
+        self._subtract.call(self._levels, self._rate, primary, removed, cleaned)
 
     def clear(self) -> None:
-        self._totals[:] = self._offsets[:] = self._clipping["clipped"] = 0
+        self._totals[:] = self._levels[:] = self._clipping["clipped"] = 0
 
     def ignore_full_scale(self) -> None:
         """The samples are volts or the like, for which 1 is nothing special."""
@@ -121,9 +123,12 @@ class Meter:
 
     @property
     def primary_power(self) -> float:
-        return float(self._s["before"])
+        return self._mean("before")
 
     @property
     def reduction_db(self) -> float:
         """Over about the last second."""
-        return decibels(self._s["before"], self._s["after"])
+        return decibels(self._mean("before"), self._mean("after"))
+
+    def _mean(self, name: str) -> float:
+        return float(sum(self._levels[name].tolist())) / len(self._levels)

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy import fft
 
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
-from .alignment import add_whitened, fast_size
+from .correlation import Correlator
 
 LONGEST_OFFSET = 60.0  # seconds, either way
 _SEARCHED = (12.0, 90.0)  # seconds from the start of each: the short search nearly always does
 ENOUGH = _SEARCHED[-1] + 2  # the rate is rounded
 _RATE = 4000  # Hz after decimation
+_EDGE = 0.05  # seconds
 _SIGNIFICANT = 10.0  # a peak, over the RMS of the correlation within a second of it
 
 
@@ -30,14 +30,6 @@ def _extended(samples: Samples, blocks: Iterator[Samples], count: int) -> Sample
     return samples
 
 
-def _tapered(samples: Samples) -> Samples:
-    edges = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1]) / (0.05 * _RATE)
-    # Square edges would correlate with each other, and win once the spectrum is whitened.
-    return np.asarray(
-        samples / (abs(samples).max(initial=0) or 1) * np.sin(np.pi / 2 * np.minimum(1, edges)) ** 2, "f4"
-    )
-
-
 def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], samplerate: float) -> float | None:
     """The seconds by which the echo follows its reference, from 1-D blocks of each; None if no echo stands out."""
     factor = max(1, round(samplerate / _RATE))
@@ -45,7 +37,7 @@ def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], sample
     streams, openings = [_decimated(blocks, factor) for blocks in (primary, reference)], [np.zeros(0)] * 2
     for count in (int(seconds * rate) for seconds in _SEARCHED):
         openings = [_extended(samples, blocks, count) for samples, blocks in zip(openings, streams, strict=True)]
-        heard, played = (_tapered(samples[:count]) for samples in openings)
+        heard, played = (samples[:count].astype(np.float32) for samples in openings)
         if (offset := _match(heard, played, rate)) is not None:
             return offset
     return None
@@ -54,12 +46,12 @@ def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], sample
 def _match(heard: Samples, played: Samples, rate: float) -> float | None:
     if not (heard.any() and played.any()):
         return None
-    size, reach = fast_size(len(heard) + len(played)), int(1.02 * LONGEST_OFFSET * rate)
+    correlator, reach = Correlator(len(heard) + len(played), int(_EDGE * _RATE)), int(1.02 * LONGEST_OFFSET * rate)
     early, late = min(reach, len(played) - 1), min(reach, len(heard))
-    cross = np.zeros(size // 2 + 1, np.complex64)
-    add_whitened(cross, fft.rfft(heard, size), fft.rfft(played, size), 1.0)
-    correlation = fft.irfft(cross, size)
-    correlation = abs(np.concatenate([correlation[size - early :], correlation[:late]]))
+    correlator.hear(heard)
+    correlator.play(played)
+    correlator.add_to(lags := np.zeros(early + late, np.float32), early, 1.0)
+    correlation = abs(lags)
     top, near = int(correlation.argmax()), int(0.5 * rate)
     # A sound that repeats also matches its other repeats, so the nearest good match wins.
     matches = np.flatnonzero(correlation >= 0.6 * correlation[top])

@@ -14,7 +14,7 @@ import numpy as np
 
 from .checks import Samples
 from .kernels.jit import routine
-from .kernels.lanes import Row, aligned_zeros, at, load_row, put, splat, store, store_row
+from .kernels.lanes import Row, aligned_zeros, at, float_total, load, load_row, put, splat, store, store_row
 from .kernels.target import FLOATS
 
 OVERLAP = 4
@@ -64,8 +64,8 @@ def make_bank(hop: int) -> Bank:
 
 
 @routine
-def _transform(bank: Bank) -> None:
-    """The DFT of the bank's frame, up to half the sample rate."""
+def _transform(bank: Bank, bands: int) -> None:
+    """The DFT of the bank's frame: at least its first `bands`, and the one at half the sample rate."""
     table, frame, real, imaginary = bank.columns, bank.frames[FRAME], bank.spectrum[0], bank.spectrum[1]
     wide = len(bank.rows)
     tall = len(table) // 2 - 2 * wide
@@ -86,7 +86,7 @@ def _transform(bank: Bank) -> None:
                 row += 1
 
     cosines, sines = bank.rows[0], bank.rows[wide // 2]
-    for k in range(0, wide // 2, 2):
+    for k in range(0, min(wide // 2, -(-bands // tall)), 2):
         for j in range(table.shape[1] - FLOATS, -1, -FLOATS):  # downward, so that padding is written over
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
             for n in range(wide):
@@ -105,8 +105,7 @@ def _transform(bank: Bank) -> None:
 
 
 @routine
-def analyse(bank: Bank, ring: Samples, end: int) -> None:
-    """Leave in the bank the spectrum of the frame before sample `end` of a stream that `ring` holds."""
+def _cut_frame(bank: Bank, ring: Samples, end: int) -> None:
     frame, window = bank.frames[FRAME], bank.frames[_ANALYSIS]
     size = len(frame)
     start = (end - size) % len(ring)
@@ -115,7 +114,28 @@ def analyse(bank: Bank, ring: Samples, end: int) -> None:
         put(frame, j, np.float32(at(ring, start + j)) * at(window, j))
     for j in range(unwrapped, size):
         put(frame, j, np.float32(at(ring, j - unwrapped)) * at(window, j))
-    _transform(bank)
+
+
+@routine
+def analyse(bank: Bank, ring: Samples, end: int) -> None:
+    """Leave in the bank the spectrum of the frame before sample `end` of a stream that `ring` holds."""
+    _cut_frame(bank, ring, end)
+    _transform(bank, bank.frames.shape[1])
+
+
+@routine
+def analyse_lowest(bank: Bank, ring: Samples, end: int, bands: int) -> float:
+    """As `analyse`, for only the first `bands`. Returns the power of all, by Parseval's theorem."""
+    _cut_frame(bank, ring, end)
+    _transform(bank, bands)
+    frame, real, size = bank.frames[FRAME], bank.spectrum[0], bank.frames.shape[1]
+    squares = splat(frame, 0)
+    for j in range(0, size - FLOATS + 1, FLOATS):
+        squares += load(frame, j) * load(frame, j)
+    energy = float(float_total(squares))
+    for j in range(size - size % FLOATS, size):
+        energy += at(frame, j) ** 2
+    return float(size * energy + at(real, 0) ** 2 + at(real, size // 2) ** 2) / 2
 
 
 @routine
@@ -129,7 +149,7 @@ def from_spectrum(bank: Bank, real: Row, imaginary: Row) -> None:
         put(frame, k, at(real, k) - at(imaginary, k))
     for k in range(1, half):
         put(frame, size - k, at(real, k) + at(imaginary, k))
-    _transform(bank)
+    _transform(bank, size)
     even, odd = bank.spectrum[0], bank.spectrum[1]
     for n in range(half + 1):
         put(frame, n, at(even, n) - at(odd, n))

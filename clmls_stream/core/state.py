@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,11 +38,13 @@ def rows(module: str, name: str, names: str) -> Any:
 
 def records(kind: type, count: int, real: str = "f8") -> Samples:
     """Records with the fields that a class annotates, and its values for any that have one."""
-    names = kind.__annotations__
-    table = np.zeros(count, [(name, "i8" if annotation is int else real) for name, annotation in names.items()])
-    for name in names.keys() & vars(kind).keys():
-        table[name] = getattr(kind, name)
-    return table
+    return _first_record(kind, real, tuple(map(vars(kind).get, kind.__annotations__))).repeat(count)
+
+
+@lru_cache(256)
+def _first_record(kind: type, real: str, values: tuple[float | None, ...]) -> Samples:
+    layout = [(name, "i8" if annotation is int else real) for name, annotation in kind.__annotations__.items()]
+    return np.array([tuple(value or 0 for value in values)], layout)
 
 
 def fields(records: Samples, names: Iterable[str] | None = None) -> State:

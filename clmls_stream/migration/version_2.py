@@ -18,6 +18,8 @@ from ..core.state import State, check_finite, nested, part, without
 from ..core.whitened.memories import LONGEST_ODDS
 from .arrays import at_end, overlay
 
+_DROPPED = ("meter.played", "delay.cross", "delay.unjudged")
+
 
 def convert(snapshot: Snapshot) -> Snapshot:
     kind, initial, settings, old = snapshot
@@ -42,11 +44,18 @@ def _with_its_tail(settings: dict[str, Any]) -> dict[str, Any]:
 
 def convert_canceller(engine: Any, old: State) -> None:
     fresh, seen = engine.state(), int(old["meter.samples"][0])
-    new = {name: value for name, value in without("engine", old).items() if name != "meter.played"}
+    new = {name: value for name, value in without("engine", old).items() if name not in _DROPPED}
     recent = np.roll(old["recent"], -seen, axis=0)
     new["recent"] = np.roll(at_end(fresh["recent"].T.shape, recent.T).T, seen, axis=0)
     if "delay.recent" in new:
         new["delay.recent"] = at_end(fresh["delay.recent"].shape, old["delay.recent"])
+    if "delay.cross" in old:  # the correlation was kept as its spectrum, whose size may have been odd
+        early, late = fresh["delay.early"].shape[1], fresh["delay.late"].shape[1]
+        size = 2 * old["delay.cross"].shape[1] - 2
+        lags = np.fft.irfft(
+            old["delay.cross"], size + (pow(30, 64, size) > 0 or size < early + old["delay.recent"].shape[1])
+        )
+        new |= {"delay.early": lags[:, -early:], "delay.late": lags[:, :late]}
     if seen and "centre.age" in fresh:
         new["centre.age"] = np.array(1 << 62)  # what was learnt was learnt about a centre of zero
     new["has_played"] = np.array(seen > 0)

@@ -45,9 +45,12 @@ class Service:
         self._lines.put("")
 
     def says(self, words, seconds=15):
-        while words not in (line := self._lines.get(timeout=seconds)):
-            assert line, f"it has ended, after saying {self.said}"
-            self.said.append(line)
+        try:
+            while words not in (line := self._lines.get(timeout=seconds)):
+                assert line, f"it has ended, after saying {self.said}"
+                self.said.append(line)
+        except queue.Empty:
+            pytest.fail(f"it did not say {words!r}, but {self.said}")
 
     def stop(self):
         self.program.send_signal(signal.SIGINT)

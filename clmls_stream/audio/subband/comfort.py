@@ -1,5 +1,6 @@
 """Apply the gains, and fill what they take with seeded noise in the shape of the room's, so that no gap is heard."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class Comfort(NamedTuple):
     noise: Samples  # (2, values): random phases, for a frame of unit power in each band
 
 
+@lru_cache(8)
 def random_phases(size: int) -> Samples:
     turns, (analysis, synthesis) = (
         2 * np.pi * np.random.default_rng(0).random(_OFFSETS + size // 2 + 17),

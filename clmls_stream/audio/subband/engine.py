@@ -8,6 +8,7 @@ import numpy as np
 from ...core import bands, checks
 from ...core.checks import Samples
 from ...core.kernels.jit import Direct
+from ...core.kernels.pinned import Pinned
 from ...core.kernels.target import FLOATS
 from ...core.state import State
 from ..alignment import AUDIO_RATES, longest_offset
@@ -47,6 +48,7 @@ class SubbandEngine:
             make_stages, samplerate, hop, channels, references, self._taps, longest, np.array(protect), suppress
         )
         self._stages: Stages = self._make()
+        self._pinned = Pinned(self._stages)
         if suppress and tail is None and samplerate > 2 * _WIDE_BAND:
             first = 16 * math.ceil(_WIDE_BAND * size / samplerate / 16)  # the same band at every vector width
             self._stages.filters.lengths[first // FLOATS :] = min(self._taps, _LEAD + _TREBLE_FRAMES * bands.OVERLAP)
@@ -69,19 +71,18 @@ class SubbandEngine:
         shape = len(frames), len(self._stages.heard)
         primary, removed = np.empty(shape), np.empty(shape)
         frames = self._notches.apply(in_gear(frames, self._gears) if self._is_geared else frames)
-        self._run.call(self._stages, frames, primary, removed, adapt)
+        self._run.call(self._pinned, frames, primary, removed, adapt)
         return primary, removed
 
     def match_levels(self, frames: Samples) -> None:
         """Until a path has been found, start again in another gear if these frames show that one is needed."""
-        if (
-            not self._stages.changes.states["kept"][0]
-            and ((gears := choose_gears(frames, self._gears)) != self._gears).any()
-        ):
-            self.restore(packing.unpack(self._make()) | {"notches": 0 * self._notches.memory, "gears": gears})
+        if self._stages.changes.states["kept"][0]:
+            return
+        if (gears := choose_gears(frames, self._gears)) != self._gears.tolist():
+            self.restore(packing.unpack(self._make()) | {"notches": 0 * self._notches.memory, "gears": np.array(gears)})
 
     def prepare(self) -> None:
-        self._retake.call(self._stages)
+        self._retake.call(self._pinned)
 
     @property
     def is_adapting(self) -> bool:
@@ -147,7 +148,7 @@ class SubbandEngine:
             (offset + shift * hop, direct, 1),
         )
         self._drop_planned_steps()
-        self._retake.call(stages)
+        self._retake.call(self._pinned)
 
     def _drop_planned_steps(self) -> None:
         for name in "real", "imaginary", "shrink":
@@ -168,7 +169,7 @@ class SubbandEngine:
 
     def copy_response(self, starts: Samples, length: int, paths: Samples) -> None:
         """Fill each microphone's row with `length` samples of its paths, from each reference's start on, in turns."""
-        self._write_responses.call(self._stages, self._scratch, starts, length, paths)
+        self._write_responses.call(self._pinned, self._scratch, starts, length, paths)
         if self._is_geared:
             paths[:, : length * len(starts)] *= np.tile(self._gears, length)
 

@@ -1,17 +1,18 @@
 """Look for a kept path's echo at every delay and volume, in the latest frames of the lead microphone."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.bands import OVERLAP
+from ...core.bands import OVERLAP, analyse_lowest
 from ...core.checks import Samples
-from ...core.kernels.jit import routine
-from ...core.kernels.lanes import Row, at, float_largest, float_total, load, load_row, splat, store, store_row
+from ...core.kernels.jit import inline, routine
+from ...core.kernels.lanes import Row, at, float_largest, float_total, load, load_row, root, splat, store, store_row
 from ...core.kernels.target import FLOATS
 from .align import IMAGINARY, REAL, SLOT, Alignment, least_offset, slot_of
 from .filters import KEPT, TAP
-from .split import Streams, frames_seen, split_reference
+from .split import Streams, frames_seen
 from .stage import TINY, Frame, error_of
 
 SEARCH_BANDS, SEARCH_FRAMES = 48, 8  # up to 3 kHz, and 32 ms
@@ -32,10 +33,12 @@ class Search(NamedTuple):
     tuning: Samples
     scouts: Samples  # as the alignment's spectra, for the search bands, and with no common delay
     predicted: Samples  # (frames, 2 × SEARCH_BANDS): the kept path's echo of the scouts
+    powers: Samples  # (frames,): room for its weighted power, newest first
     recent: Samples  # (SEARCH_FRAMES + 2, 3 × SEARCH_BANDS): the primary, its residual's power, and two spare rows
     phases: Samples  # (2 × SEARCH_BANDS, SEARCH_STEPS)
 
 
+@cache
 def search_phases() -> Samples:
     turns = np.outer(np.arange(SEARCH_BANDS), np.arange(SEARCH_STEPS) / SEARCH_STEPS - 0.5) * 2 * np.pi / OVERLAP
     return np.vstack([np.cos(turns), -np.sin(turns)]).astype(np.float32)
@@ -46,14 +49,12 @@ def scout(search: Search, streams: Streams, alignment: Alignment, taps: Samples,
     """Note this frame of the lead microphone and of its kept path's echo. Returns the undelayed references' power."""
     frame, least, spectrum = frames_seen(streams), least_offset(alignment.places), streams.bank.spectrum
     predicted, recent = search.predicted[frame % len(search.predicted)], search.recent[frame % SEARCH_FRAMES]
-    played, width, slot = splat(recent, 0), search.scouts.shape[1] * FLOATS, slot_of(search.scouts, frame) * SLOT
+    played, width, slot = 0.0, search.scouts.shape[1] * FLOATS, slot_of(search.scouts, frame) * SLOT
     for i in range(0, len(predicted), FLOATS):
         store(predicted, i, splat(recent, 0))
     for reference in range(len(alignment.places)):
-        split_reference(streams, reference, streams.seen[0] - alignment.places[reference].offset + least)
-        for band in range(0, lead.width, FLOATS):
-            re, im = load_row(spectrum, 0, band), load_row(spectrum, 1, band)
-            played += re * re + im * im
+        line, offset = streams.lines[len(streams.pending) + reference], alignment.places[reference].offset
+        played += analyse_lowest(streams.bank, line, streams.seen[0] - offset + least, width)
         for band in range(0, width, FLOATS):
             ring, kept = search.scouts[reference, band // FLOATS], taps[reference, KEPT, band // FLOATS]
             store(ring, slot + REAL, load_row(spectrum, 0, band))
@@ -71,7 +72,7 @@ def scout(search: Search, streams: Streams, alignment: Alignment, taps: Samples,
         store(recent, band, load(signals.real, band))
         store(recent, SEARCH_BANDS + band, load(signals.imaginary, band))
         store(recent, 2 * SEARCH_BANDS + band, error_of(lead, signals.out_real, signals.out_imaginary, band)[2])
-    return np.float64(float_total(played))
+    return played
 
 
 @routine
@@ -96,28 +97,35 @@ def _whiten(tuning: Tuning, recent: Samples, audible: Row, width: int) -> tuple[
     return float_total(heard), float_total(left)
 
 
-@routine
-def _correlate(recent: Samples, predicted: Samples, frame: int, hops: int) -> tuple[float, float]:
-    """Leave each band's product of the primary and the echo `hops` frames before it.
-
-    Returns that echo's power, and the sum of the products' powers.
-    """
-    power = strength = splat(recent, 0)
-    newest = (frame - hops) % len(predicted)
+@inline
+def _weighted_power(recent: Samples, echo: Samples) -> np.float32:
+    power = splat(recent, 0)
     for band in range(0, SEARCH_BANDS, FLOATS):
-        re = im = size = splat(recent, 0)
+        re, im = load(echo, band), load(echo, SEARCH_BANDS + band)
+        power += (re * re + im * im) * load_row(recent, _WEIGHTS, band)
+    return np.float32(float_total(power))
+
+
+@routine
+def _correlate(recent: Samples, predicted: Samples, frame: int, newest: int) -> float:
+    """Leave each band's product of the primary and the echo that ends in row `newest`.
+
+    Returns the sum of the products' sizes, which no correlation within this hop can pass.
+    """
+    ceiling = splat(recent, 0)
+    for band in range(0, SEARCH_BANDS, FLOATS):
+        re = im = splat(recent, 0)
         for age in range(SEARCH_FRAMES):
             n, row = (frame - age) % SEARCH_FRAMES, newest - age if newest >= age else newest - age + len(predicted)
             d_re, d_im = load_row(recent, n, band), load_row(recent, n, SEARCH_BANDS + band)
             y_re, y_im = load_row(predicted, row, band), load_row(predicted, row, SEARCH_BANDS + band)
             re, im = re + (d_re * y_re + d_im * y_im), im + (d_im * y_re - d_re * y_im)
-            size += y_re * y_re + y_im * y_im
         weight = load_row(recent, _WEIGHTS, band)
         re, im = re * weight, im * weight
         store_row(recent, _PRODUCTS, band, re)
         store_row(recent, _PRODUCTS, SEARCH_BANDS + band, im)
-        power, strength = power + size * weight, strength + re * re + im * im
-    return float_total(power), float_total(strength)
+        ceiling += root(re * re + im * im)
+    return float(float_total(ceiling))
 
 
 @routine
@@ -125,12 +133,14 @@ def _best_step(products: Samples, phases: Samples) -> tuple[float, float]:
     """(the highest correlation within half a hop either way, its delay in hops)"""
     best, place = np.float32(0), 0
     for step in range(0, SEARCH_STEPS, FLOATS):
-        even = odd = splat(products, 0)
-        for i in range(SEARCH_BANDS):
-            even += load_row(phases, i, step) * at(products, i)
-            odd += load_row(phases, SEARCH_BANDS + i, step) * at(products, SEARCH_BANDS + i)
-        store(products, 2 * SEARCH_BANDS + step, even + odd)
-        best = max(best, float_largest(even + odd))
+        a = b = c = d = splat(products, 0)  # four sums, so that none waits for the last
+        for i in range(0, 2 * SEARCH_BANDS, 4):
+            a += load_row(phases, i, step) * at(products, i)
+            b += load_row(phases, i + 1, step) * at(products, i + 1)
+            c += load_row(phases, i + 2, step) * at(products, i + 2)
+            d += load_row(phases, i + 3, step) * at(products, i + 3)
+        store(products, 2 * SEARCH_BANDS + step, a + b + c + d)
+        best = max(best, float_largest(a + b + c + d))
     for step in range(SEARCH_STEPS):
         if at(products, 2 * SEARCH_BANDS + step) == best:
             place = step
@@ -160,18 +170,28 @@ def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[
     tuning, recent = search.tuning[0], search.recent
     heard, left = _whiten(tuning, recent, lead.scale.audible, lead.width)
     needed = max(tuning.likeness * heard, heard - tuning.improvement * left)
-    best, best_hops, best_part = 0.5 * needed, -1, 0.0
-    for hops in range(len(search.predicted) - SEARCH_FRAMES):
-        power, strength = _correlate(recent, search.predicted, frame, hops)
-        if strength * SEARCH_BANDS > best * power > 0:  # or no delay within this hop could win
+    best, best_hops, best_part, best_power = 0.5 * needed, -1, 0.0, 0.0
+    rows, newest, powers = len(search.predicted), frame % len(search.predicted), search.powers
+    for age in range(rows):
+        powers[age] = _weighted_power(recent, search.predicted[newest - age + rows * (age > newest)])
+    for hops in range(rows - SEARCH_FRAMES):
+        power, is_near = 0.0, abs(hops - present) < 1
+        for age in range(SEARCH_FRAMES):
+            power += at(powers, hops + age)
+        # Most delays cannot win, which their power alone shows, or else the ceiling on their correlation.
+        if not (is_near or best / tuning.moved_volume**2 < power < heard * tuning.moved_volume**2):
+            continue
+        ceiling = _correlate(recent, search.predicted, frame, newest - hops + rows * (hops > newest))
+        if ceiling * ceiling > best * power > 0 and (is_near or power < ceiling * tuning.moved_volume):
             height, part = _best_step(recent[_PRODUCTS], search.phases)
             is_in_place = abs(hops + part - present) < 3 / SEARCH_STEPS
             is_as_loud = power / tuning.moved_volume < height < power * tuning.moved_volume
             if height * height > best * power and (is_in_place or is_as_loud):
-                best, best_hops, best_part = height * height / power, hops, part
+                best, best_hops, best_part, best_power = height * height / power, hops, part, power
     if best_hops < 0:
         return 0.0, 0.0
-    power = _correlate(recent, search.predicted, frame, best_hops)[0]
+    power = best_power
+    _correlate(recent, search.predicted, frame, (frame - best_hops) % rows)
     height, part = _refine(recent[_PRODUCTS], best_part)
     is_good = height * height > needed * power and 1 / LOUDEST_CHANGE < height / power < LOUDEST_CHANGE
     return best_hops + part, height / power if is_good else 0.0

@@ -138,6 +138,7 @@ def make_stages(
             records(search.Tuning, 1, "f4"),
             _floats(references, min(width, search.SEARCH_BANDS) // FLOATS, taps * align.SLOT),
             _floats(reach + 1 + search.SEARCH_FRAMES, 2 * search.SEARCH_BANDS),
+            _floats(reach + 1 + search.SEARCH_FRAMES),
             _floats(search.SEARCH_FRAMES + 2, 3 * search.SEARCH_BANDS),
             search.search_phases(),
         ),

@@ -33,11 +33,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def _kind(value: object) -> object:
+def kind_of(value: object) -> object:
     """All that decides a value's type in a kernel. numba's own look takes long enough to slow a processor's start."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
-    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+    if isinstance(value, tuple):
+        return type(value), *map(kind_of, value)
+    return getattr(value, "_numba_type_", type(value))
 
 
 class Direct:
@@ -51,7 +53,7 @@ class Direct:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        key = self._compiled, _kind(arguments)
+        key = self._compiled, kind_of(arguments)
         if key not in _ENTRIES:
             _ENTRIES[key] = self._compiled.compile(tuple(map(numba.typeof, arguments)))
         self.call = _ENTRIES[key]

@@ -6,6 +6,7 @@ underlying floats, and take a real scalar on either side. `product` and `conj_pr
 complex numbers. Nothing here checks an index.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import reduce
@@ -45,7 +46,7 @@ class Vector(Protocol):
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)

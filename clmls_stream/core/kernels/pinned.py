@@ -1,0 +1,102 @@
+"""Hand a kernel a large named tuple of arrays as one address.
+
+Passed as itself, each of its arrays is unpacked at every call, and copied again into every routine. That costs more
+than a short block's work. A kernel reads a `Pinned` tuple's fields as usual, and fetches only those that it uses.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import typeof, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
+
+from .jit import kind_of
+
+_WORD = ir.IntType(64)
+
+
+class _PinnedType(types.Type):  # type: ignore[misc]
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+        super().__init__(f"Pinned({contents})")
+
+    @property
+    def mangling_args(self) -> tuple[str, list[Any]]:
+        return "Pinned", [self.contents]
+
+
+_TYPES: dict[object, _PinnedType] = {}
+
+
+class Pinned:
+    """Its arrays must be contiguous. Its numbers are copied, so a later change to them is not seen."""
+
+    def __init__(self, contents: tuple[Any, ...]) -> None:
+        self._contents, self._words = contents, np.array(list(_words(contents)), np.int64)
+        if (kind := kind_of(contents)) not in _TYPES:
+            _TYPES[kind] = _PinnedType(typeof(contents))
+        self.address, self._numba_type_ = self._words.ctypes.data, _TYPES[kind]
+
+
+def _words(value: Any) -> Iterator[int]:
+    """An array is its address and its shape. A number is the bits of a double."""
+    if isinstance(value, tuple):
+        for field in value:
+            yield from _words(field)
+    elif isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("only contiguous arrays can be pinned")
+        yield from (value.ctypes.data, *value.shape)
+    else:
+        yield int(np.float64(value).view(np.int64))
+
+
+def _size(kind: Any) -> int:
+    """In words."""
+    return sum(map(_size, kind)) if isinstance(kind, types.BaseTuple) else 1 + getattr(kind, "ndim", 0)
+
+
+def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(builder, kind, [_read(context, builder, field, words) for field in kind])
+    if not isinstance(kind, types.Array):
+        return context.cast(builder, builder.bitcast(next(words), ir.DoubleType()), types.float64, kind)
+    array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    data, shape = builder.inttoptr(next(words), item.as_pointer()), [next(words) for _ in range(kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(item))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+register_model(_PinnedType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORD.as_pointer()))
+
+
+@unbox(_PinnedType)  # type: ignore[untyped-decorator]
+def _unbox(kind: Any, pinned: Any, unboxer: Any) -> Any:
+    number = unboxer.pyapi.object_getattr_string(pinned, "address")
+    address = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(number), _WORD.as_pointer())
+    unboxer.pyapi.decref(number)
+    return NativeValue(address)
+
+
+@infer_getattr
+class _FieldType(AttributeTemplate):  # type: ignore[misc]
+    key = _PinnedType
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return dict(zip(kind.contents.fields, kind.contents, strict=True)).get(name)
+
+
+@lower_getattr_generic(_PinnedType)  # type: ignore[untyped-decorator]
+def _field(context: Any, builder: Any, kind: Any, start: Any, name: str) -> Any:
+    fields, index = list(kind.contents), kind.contents.fields.index(name)
+    places = count(sum(map(_size, fields[:index])))
+    words = (builder.load(cgutils.gep_inbounds(builder, start, place)) for place in places)
+    return _read(context, builder, fields[index], words)
