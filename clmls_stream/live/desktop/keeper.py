@@ -11,11 +11,11 @@ from ..rings import DeviceError, Pace
 from . import pipewire, pulseaudio
 from .pipes import end
 from .routes import Routes
-from .server import Backend, Capture, connect
+from .server import Backend, Capture, connect, present_defaults
 
 _LINGER = 2.0  # seconds for which the microphone stays open after the last listener, since programs reopen it
 _STALLED = 3.0  # seconds without input, after which recording is started again
-_RECHECK = 5.0  # seconds; PipeWire's own links make no event in PulseAudio's protocol
+_RECHECK = 5.0  # seconds; PipeWire's own links make no event in PulseAudio's protocol, and a new default may make none
 _BREATH = 0.01  # seconds; a survey in one go would take most of the slack of an output with a clock
 _TICK, _RETRY, _APPEARING = 0.25, 0.5, 5.0  # seconds
 
@@ -129,7 +129,7 @@ class Keeper:
     def _tend(self) -> float:
         """Returns the seconds after which to look again, if nothing happens."""
         pause = _BREATH if self.capture and self.backend.pace is not Pace.AT_ONCE else 0
-        routes, now = Routes(self._server, self.backend.links(), pause), time.monotonic()
+        routes, now = Routes(self._server, self.backend.links(), pause, present_defaults()), time.monotonic()
         if (source := routes.source(self._source)) is None:
             raise DeviceError(f"{self._source} has been removed")
         was_listened_to, self.is_listened_to = self.is_listened_to, routes.is_listened_to(source)

@@ -21,14 +21,17 @@ def _makers(thing: Any, with_client: bool) -> list[Hashable]:
 
 
 class Routes:
-    """It waits `pause` seconds before each question, so that a worker can have the interpreter in between."""
+    """It waits `pause` seconds before each question, so that a worker can have the interpreter in between.
 
-    def __init__(self, server: Any, links: Iterable[Link], pause: float = 0) -> None:
+    `defaults` is a `server_info` to believe over this connection's own.
+    """
+
+    def __init__(self, server: Any, links: Iterable[Link], pause: float = 0, defaults: Any = None) -> None:
         def ask(question: Callable[[], Any]) -> Any:
             time.sleep(pause)
             return question()
 
-        self._defaults = ask(server.server_info)
+        self._defaults = defaults or ask(server.server_info)
         self._recording, self._playing = ask(server.source_output_list), ask(server.sink_input_list)
         self._sources = {source.index: source for source in ask(server.source_list)}
         self._sinks = {sink.index: sink for sink in ask(server.sink_list)}

@@ -65,3 +65,9 @@ def connect() -> Any:
         server.close()
         raise DeviceError(f"no PulseAudio or PipeWire server is running. {elsewhere}") from None
     return server
+
+
+def present_defaults() -> Any:
+    """Asked on a new connection. PipeWire tells the old ones nothing of a change made while some program connects."""
+    with connect() as server:
+        return server.server_info()
