@@ -13,6 +13,7 @@ from .constraints import Constraints, subspace_of
 from .kernels import layout
 from .kernels.driver import MARGIN, run
 from .kernels.grouped import scratch_size
+from .kernels.jit import Direct
 from .kernels.lanes import aligned_zeros
 from .kernels.step import ALPHA_SCALE, HELD_SHARE
 from .kernels.target import BYTES
@@ -81,6 +82,7 @@ class FilterEngine(Engine):
         self.alpha: float | Literal["auto"] | None = None
         self.sparsity: Sparsity | None = None
         self._whitened: WhitenedStep | None = None
+        self._kernel = Direct(run)
         self.set_constraints(constraints)
         self.set_sparsity(sparsity)
         self.set_mu(mu)
@@ -90,13 +92,11 @@ class FilterEngine(Engine):
         """The kernel's first arguments."""
         return self._record, self._vectors, self._line, self._scratch
 
-    def run(self, x: Samples, d: Samples, estimate: Samples, residual: Samples, adapt: bool) -> None:
-        """Filter flat, checked blocks of the engine's type into `estimate` and `residual`."""
-        with self.lock:
-            if self._whitened is not None:
-                return self._run_whitened(self._whitened, x, d, estimate, residual, adapt)
-            sound = run(self._record, self._vectors, self._line, self._scratch, x, d, estimate, residual, bool(adapt))
-        if not sound:
+    def run(self, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
+        """Filter flat, checked blocks of the engine's type into the estimate y and residual e. Hold the lock."""
+        if self._whitened is not None:
+            self._run_whitened(self._whitened, x, d, y, e, adapt)
+        elif not self._kernel.call(self._record, self._vectors, self._line, self._scratch, x, d, y, e, bool(adapt)):
             advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
             raise DivergenceError(
                 f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
@@ -105,7 +105,7 @@ class FilterEngine(Engine):
     def _run_whitened(self, step: WhitenedStep, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
         buffers, start = self.buffers, 0
         if not adapt:
-            run(*buffers, x, d, y, e, False)
+            self._kernel.call(*buffers, x, d, y, e, False)
             if len(d):
                 step.pause()
             return
@@ -115,7 +115,7 @@ class FilterEngine(Engine):
         while start < len(d):
             stop = min(len(d), start + step.room)
             piece = x[start * self.channels : stop * self.channels], d[start:stop]
-            run(*buffers, *piece, y[start:stop], e[start:stop], False)
+            self._kernel.call(*buffers, *piece, y[start:stop], e[start:stop], False)
             if step.take(*piece):
                 self._vectors[layout.WEIGHTS, : self.size] = step.weights[0]
             start = stop
@@ -128,7 +128,8 @@ class FilterEngine(Engine):
         if len(inputs) != count * self.channels:
             checks.same_length("x", len(inputs) // self.channels, "d", count)
         estimate, residual = np.empty(count, dtype), np.empty(count, dtype)
-        self.run(inputs, desired, estimate, residual, adapt)
+        with self.lock:
+            self.run(inputs, desired, estimate, residual, adapt)
         return estimate, residual
 
     def arguments(self, frames: Samples) -> tuple[Samples, ...]:

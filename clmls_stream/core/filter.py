@@ -46,7 +46,8 @@ class _Filter(Processor):
         """Filter one sample: `x` is a number or one value for each channel, and `d` is a number."""
         engine = self._engine
         inputs, desired, estimate, residual = engine.one_sample
-        with engine.lock:
+        engine.lock.acquire()  # here even `with` and Output() are too slow: each would cost a tenth of the call
+        try:
             if isinstance(x, _SCALARS) and isinstance(d, _SCALARS) and engine.channels == 1:
                 inputs[0], desired[0] = x, d
             else:
@@ -59,7 +60,9 @@ class _Filter(Processor):
                 inputs = checks.block("x", frame.reshape(-1), 1, engine.dtype)
                 desired = checks.block("d", target.reshape(-1), 1, engine.dtype)
             engine.run(inputs, desired, estimate, residual, adapt)
-            return Output(estimate[0], residual[0])
+            return tuple.__new__(Output, (estimate[0], residual[0]))
+        finally:
+            engine.lock.release()
 
     @property
     def taps(self) -> int:

@@ -146,18 +146,19 @@ def run_grouped(
         energies += (g00 + g11) + (g22 + g33)
 
         d0, d1, d2, d3 = at(e, n), at(e, n + 1), at(e, n + 2), at(e, n + 3)
-        level, gain, threshold = step_size(settings, w, level, power(d0) + power(f0), g00, sums0[0])
+        level, gain0, threshold0 = step_size(settings, w, level, power(d0) + power(f0), g00, sums0[0])
+        level, gain1, threshold1 = step_size(settings, w, level, power(d1) + power(f1), g11, sums1[0])
+        level, gain2, threshold2 = step_size(settings, w, level, power(d2) + power(f2), g22, sums2[0])
+        level, gain3, threshold3 = step_size(settings, w, level, power(d3) + power(f3), g33, sums[0])
+
         e0 = d0 - y0
-        step0 = step_factors(e0, gain, threshold)
-        level, gain, threshold = step_size(settings, w, level, power(d1) + power(f1), g11, sums1[0])
+        step0 = step_factors(e0, gain0, threshold0)
         e1 = d1 - y1 - effect(step0, g01)
-        step1 = step_factors(e1, gain, threshold)
-        level, gain, threshold = step_size(settings, w, level, power(d2) + power(f2), g22, sums2[0])
+        step1 = step_factors(e1, gain1, threshold1)
         e2 = d2 - y2 - effect(step0, g02) - effect(step1, g12)
-        step2 = step_factors(e2, gain, threshold)
-        level, gain, threshold = step_size(settings, w, level, power(d3) + power(f3), g33, sums[0])
+        step2 = step_factors(e2, gain2, threshold2)
         e3 = d3 - y3 - effect(step0, g03) - effect(step1, g13) - effect(step2, g23)
-        step3 = step_factors(e3, gain, threshold)
+        step3 = step_factors(e3, gain3, threshold3)
         c = c0, c1, c2, c3 = coefficient(step0), coefficient(step1), coefficient(step2), coefficient(step3)
 
         for k in range(rank):

@@ -427,17 +427,3 @@ def rough_reciprocal(typer: Any, a: Any) -> Any:
         )
 
     return a(a), build
-
-
-@_primitive
-def signum(typer: Any, a: Any) -> Any:
-    """-1, 0 or 1 for each underlying float."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = zero = ir.Constant(a.vector, None)
-        for comparison, sign in ((">", 1.0), ("<", -1.0)):
-            signs = ir.Constant(a.vector, [sign] * a.floats)
-            result = builder.select(builder.fcmp_ordered(comparison, args[0], zero), signs, result)
-        return result
-
-    return a(a), build

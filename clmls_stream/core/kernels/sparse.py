@@ -16,6 +16,7 @@ from .lanes import (
     conj_product,
     float_largest,
     if_negative,
+    is_complex,
     larger,
     load,
     part_sum,
@@ -26,7 +27,6 @@ from .lanes import (
     root,
     rough_reciprocal,
     scaled,
-    signum,
     smaller,
     splat,
     store,
@@ -37,7 +37,6 @@ from .lanes import (
 from .layout import BASIS, DIRECTION, FREE, INSIDE, L1_BUDGET, ORIGIN, SUBGRADIENT, WEIGHTS
 from .rows import add_multiple, confine, inner, project_further, project_rest
 from .step import coefficient, step_factors, step_settings, step_size
-from .target import BYTES
 
 
 def _arctan_series(terms: int) -> tuple[float, ...]:
@@ -61,11 +60,11 @@ def _polynomial(series: Any, x: Any) -> Any:
 
 
 @inline
-def _size_and_sign(value: Any, tiny: Any, parts: int) -> Any:
-    if parts == 2:
+def _size_and_sign(w: Samples, value: Any, tiny: Any) -> Any:
+    if is_complex(w):
         size = root(power(value))
         return size, value / larger(size, tiny)
-    return absolute(value), signum(value)
+    return absolute(value), larger(smaller(value * (real_like(w, 1) / tiny), 1), -1)
 
 
 @inline
@@ -105,12 +104,41 @@ def _take_step(vectors: Samples, c: Any, move: Any, back: Any) -> None:
     add_multiple(vectors[WEIGHTS], back, vectors[BASIS])
 
 
+@inline
+def _pass(vectors: Samples, line: Samples, p: int, step: Any, shape: Any, plain: bool, is_constrained: bool) -> Any:
+    """Take the last step. Returns (wᴴu, qᴴu, sᴴu, qᴴs) and (‖u‖², F(w), ‖s‖², 0), without their constant factors."""
+    w, z, g, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS], vectors[INSIDE]
+    steps, move, backs, (slope, tiny, single) = splat(w, step[0]), step[1], splat(w, step[2]), shape
+    outputs = along = squares = spent = signs = crossed = signs_along = zeros = splat(w, 0)
+    angle = other_angle = (zeros + 1, zeros, zeros)  # two by turns, so that neither waits for the last
+    for j in range(0, len(w), width(w)):
+        u = load(line, p + j) * load(inside, j)
+        weights = product(steps, load(z, j), load(w, j)) + load(g, j) * move
+        if is_constrained:
+            weights = product(backs, load(q, j), weights)
+        size, sign = _size_and_sign(w, weights, tiny)
+        if plain:
+            spent += size
+        else:
+            x = size * slope
+            angle, other_angle, sign = other_angle, _turn(angle, smaller(x, 1e15)), sign / (x * x + 1)
+        outputs, crossed = conj_product(weights, u, outputs), conj_product(sign, u, crossed)
+        squares, signs = squares + u * u, signs + sign * sign
+        if is_constrained:
+            along, signs_along = conj_product(load(q, j), u, along), conj_product(load(q, j), sign, signs_along)
+        store(w, j, weights)
+        store(z, j, u)
+        store(g, j, sign)
+    spent = spent if plain else _radians(angle, single) + _radians(other_angle, single)
+    return totals(outputs, along, crossed, signs_along), totals(squares, spent, signs, zeros)
+
+
 @routine
 def run_sparse(
     s: Any, vectors: Samples, line: Samples, p: int, stride: int, y: Samples, e: Samples, start: int, stop: int
 ) -> None:
     """As `run_general`, always adapting."""
-    w, z, g, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS], vectors[INSIDE]
+    w, z, g, q = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS]
     settings, zero = step_settings(s, w, True), real_like(w, 0)
     level, energies = real_like(w, s.level), zero
     further, radius, origin_norm = (
@@ -124,39 +152,27 @@ def run_sparse(
         real_like(w, s.tiny),
         s.penalty == L1_BUDGET,
     )
-    single = real_like(w, 1 + 1e-12) == 1
-    parts = BYTES // width(w) // (4 if single else 8)
+    shape, parts = (slope, tiny, real_like(w, 1 + 1e-12) == 1), 1 + is_complex(w)
     # The constant factors of the reweighted F and s are applied once a sample: s = unit·g.
     unit, price = (
         (real_like(w, 1), real_like(w, 1 / parts))
         if plain
         else (slope * real_like(w, 2 / np.pi), real_like(w, 2 / np.pi / parts))
     )
-    zeros = splat(w, 0)
-    c = back = no_step = total(zeros)
-    move = zero
+    c = back = no_step = total(splat(w, 0))
+    move, is_constrained = zero, s.rank > 0
 
     for n in range(start, stop):
-        steps, backs = splat(w, c), splat(w, back)
-        outputs = along = squares = spent = signs = crossed = signs_along = zeros
-        angle = (zeros + 1, zeros, zeros)
-        for j in range(0, len(w), width(w)):
-            u, first = load(line, p + j) * load(inside, j), load(q, j)
-            weights = product(backs, first, product(steps, load(z, j), load(w, j)) + load(g, j) * move)
-            size, sign = _size_and_sign(weights, tiny, parts)
-            if plain:
-                spent += size
-            else:
-                x = smaller(size * slope, 1e15)
-                angle, sign = _turn(angle, x), sign / (x * x + 1)
-            outputs, along, squares = conj_product(weights, u, outputs), conj_product(first, u, along), squares + u * u
-            signs += sign * sign
-            crossed, signs_along = conj_product(sign, u, crossed), conj_product(first, sign, signs_along)
-            store(w, j, weights)
-            store(z, j, u)
-            store(g, j, sign)
-        estimate, b, cross, sign_b = totals(outputs, along, crossed, signs_along)
-        squared, cost, signs_squared, _ = totals(squares, spent if plain else _radians(angle, single), signs, zeros)
+        # With its choices as constants, each gets a loop of its own.
+        if plain and is_constrained:
+            sums = _pass(vectors, line, p, (c, move, back), shape, True, True)
+        elif plain:
+            sums = _pass(vectors, line, p, (c, move, back), shape, True, False)
+        elif is_constrained:
+            sums = _pass(vectors, line, p, (c, move, back), shape, False, True)
+        else:
+            sums = _pass(vectors, line, p, (c, move, back), shape, False, False)
+        (estimate, b, cross, sign_b), (squared, cost, signs_squared, _) = sums
         whole, penalty, sign_whole = part_sum(squared), price * part_sum(cost), part_sum(signs_squared)
         energy, unadapted, norm = whole, origin_norm * power(b), sign_whole
         if further:

@@ -54,10 +54,9 @@ def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: 
     """Return (level, μ or μ/‖Pu‖², 1/α), given this sample's |d|² + |fᴴu|², ‖Pu‖² and ‖u‖²."""
     mu, threshold, share, held_ratio, held_level, level_share, tiny, normalize = settings
     level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
-    if normalize:
-        floor = held_ratio * smaller(level, held_level) + level_share * level + tiny
-        mu /= energy + real_like(w, TOTAL_SHARE) * whole + floor
-    return level, mu, threshold + share * level
+    floor = held_ratio * smaller(level, held_level) + level_share * level + tiny
+    normaliser = energy + real_like(w, TOTAL_SHARE) * whole + floor
+    return level, mu / (normaliser if normalize else real_like(w, 1)), threshold + share * level
 
 
 @inline
