@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,30 +39,30 @@ def pair_up(
     """The references are the `chosen` channels of those files, or with no files, of the source itself."""
     rate, paths = source.known_rate(), [path for path, _ in files]
 
-    def reopened() -> Reader:
-        """At the same signals, if the file has several rates."""
-        again = resources.enter_context(open_reader(source.path, replace(reading, enough=ENOUGH)))
-        return next(part for part, _ in again.split(None) if part.columns == source.columns)
+    def opening(path: str, how: Reading) -> AbstractContextManager[Reader]:
+        return open_reader(path, replace(how, enough=ENOUGH))
 
-    def open_reference(path: str, enough: float | None = None) -> Resampled:
-        reader = resources.enter_context(open_reader(path, replace(dict(files)[path], enough=enough)))
+    def blocks_of_source(again: ExitStack) -> Iterator[Samples]:
+        """Of the same signals, if the file has several rates."""
+        parts = again.enter_context(opening(source.path, reading)).split(None)
+        return next(part for part, _ in parts if part.columns == source.columns).blocks()
+
+    def as_reference(reader: Reader) -> Resampled:
         if reader.is_complex != source.is_complex:
             raise ValueError(f"only one of {source.name} and {reader.name} is IQ")
         return Resampled(reader, _signals(reader, chosen, []), rate)
 
-    def delay_of(reference: Iterator[Samples]) -> float:
+    def delay_of(path: str | None, channel: int) -> float:
+        """Of a channel of that file, or with None of the source. Both are read a second time, as far as is needed."""
         if not align or source.is_complex or not AUDIO_RATES[0] <= rate <= AUDIO_RATES[1]:
             return 0.0
-        with warnings.catch_warnings(action="ignore"):  # said already
-            return find_offset((block[:, picks].sum(axis=1) for block in reopened().blocks()), reference, rate) or 0.0
-
-    def second_reading(path: str) -> Iterator[Samples]:
-        reference = open_reference(path, ENOUGH)
-        while len(block := reference.read(1 << 16)):
-            yield block[:, 0]
-
-    def own_channel(index: int) -> Iterator[Samples]:
-        yield from (block[:, index] for block in reopened().blocks())
+        with warnings.catch_warnings(action="ignore"), ExitStack() as again:  # all has been said already
+            if path is None:
+                others = blocks_of_source(again)
+            else:
+                others = _blocks_of(as_reference(again.enter_context(opening(path, dict(files)[path]))))
+            primary = (block[:, picks].sum(axis=1) for block in blocks_of_source(again))
+            return find_offset(primary, (block[:, channel] for block in others), rate) or 0.0
 
     if not paths:
         others = _signals(source, chosen, picks)
@@ -71,12 +71,16 @@ def pair_up(
             raise ValueError(
                 f"{source.name} has {has}, so there is no reference: give one with --reference, or try `hum`"
             )
-        lead = -min(delay_of(own_channel(index)) for index in others[:4]) if may_look_ahead else 0.0
+        lead = -min(delay_of(None, index) for index in others[:4]) if may_look_ahead else 0.0
         return Pair((block[:, picks + others] for block in source.blocks()), len(others), 0.0, _lookahead(lead))
 
-    references, offsets, lead = [open_reference(path) for path in paths], [0.0] * len(paths), 0.0
+    references, offsets, lead = (
+        [as_reference(resources.enter_context(open_reader(*file))) for file in files],
+        [0.0] * len(paths),
+        0.0,
+    )
     for index, (path, reference) in enumerate(zip(paths, references, strict=True)):
-        delay = delay_of(second_reading(path))
+        delay = delay_of(path, 0)
         if -LONGEST_LEAD * may_look_ahead - 0.001 <= delay <= _LATEST:
             lead = max(lead, -delay)
             continue
@@ -87,6 +91,11 @@ def pair_up(
     return Pair(
         beside(source, picks, references), sum(one.channels for one in references), offsets[0], _lookahead(lead)
     )
+
+
+def _blocks_of(reference: Resampled) -> Iterator[Samples]:
+    while len(block := reference.read(1 << 16)):
+        yield block
 
 
 def _signals(reader: Reader, chosen: list[str] | None, taken: list[int]) -> list[int]:

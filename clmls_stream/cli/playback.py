@@ -32,7 +32,7 @@ class Cleaning:
 
 
 @dataclass
-class Result:
+class Totals:
     frames: int
     seconds: float
     reduction_db: float
@@ -54,7 +54,7 @@ def play_back(
     save: str | None,
     mean_of: int = 0,
     widen: Callable[[Samples], Samples] = np.asarray,
-) -> Result:
+) -> Totals:
     """The output is compared with each block's first channels, or their mean. The last stage is the one saved.
 
     `widen` adds the channels that are written without being cleaned.
@@ -79,7 +79,7 @@ def play_back(
     if save:
         stages[-1].save(save)
     before, after = np.maximum(squares - abs(sums) ** 2 / frames, 0).sum(axis=1)  # an offset is not loudness
-    return Result(frames, frames / rate, decibels(before, after))
+    return Totals(frames, frames / rate, decibels(before, after))
 
 
 def bad_samples(count: int) -> list[str]:

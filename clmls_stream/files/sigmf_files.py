@@ -60,8 +60,6 @@ def files_named_by(path: Path) -> list[Path]:
 class SigmfReader(Reader):
     """One dataset, or the datasets of a collection side by side."""
 
-    kind = "sigmf"
-
     def __init__(self, path: Path, resources: ExitStack) -> None:
         require_sigmf()
         try:

@@ -16,6 +16,7 @@ from ..core.checks import Samples
 from . import media, wav
 from .raw import RawReader
 from .reader import Reader, warn
+from .sound_metadata import TAGS, read_metadata
 
 _CONTAINERS = (b"fLaC", b"OggS", b"FORM", b".snd", b"caff", b"riff", b"ID3")
 _NOT_SOUND = "is not WAV or compressed sound. For raw samples give --raw, --samplerate and --channels"
@@ -39,13 +40,19 @@ class SoundReader(Reader):
         self.resources.callback(self._sound.close)
         self.sample_type, self._ended = self._sound.subtype, False
         self.tags = {name: value for name, value in self._sound.copy_metadata().items() if name != "software"}
-        self.extras = ["its tags"] * bool(self.tags)
+        self.format, place = self._sound.format, os.lseek(file.fileno(), 0, os.SEEK_CUR)
+        with open(file.fileno(), "rb", buffering=0, closefd=False) as unbuffered:
+            self.chunks, found, self._last = read_metadata(unbuffered, self.format)
+            unbuffered.seek(place)  # libsndfile shares it
+        self.frames = self._last or self.frames
+        self.extras = list(dict.fromkeys([*found, *[TAGS] * bool(self.tags)]))
         log = self._sound.extra_info
         sizes = re.findall(r"(?:data|SSND|Data Size|riff)\s*: (\d+) \(should be (\d+)\)", log)
         if any(int(said) > int(real) + 8 for said, real in sizes) or re.search("(?i)truncated|end.of.stream", log):
             self.warn_truncated("it is shorter than its header says")
 
     def next_block(self, count: int) -> Samples:
+        count = min(count, self._last - self.position) if self._last else count
         block = np.full((0 if self._ended else count, self.channels), np.nan)
         try:
             block = self._sound.read(out=block) if len(block) else block

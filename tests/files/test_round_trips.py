@@ -61,6 +61,34 @@ def test_other_lossless_sound(cli, seed, channels, suffix, subtype):
 
 
 @for_any
+@given(
+    seeds,
+    st.sampled_from(["aiff", "caf", "w64"]),
+    st.lists(st.binary(max_size=40), min_size=1, max_size=3),
+    st.booleans(),
+)
+def test_chunks_that_libsndfile_does_not_know(cli, seed, suffix, bodies, at_the_end):
+    soundfile.write(name := f"in.{suffix}", noise(seed, 801 + seed) / 8, 8000, "PCM_24")
+    framed = {
+        "aiff": lambda body: b"APPL" + struct.pack(">I", len(body)) + body + bytes(len(body) % 2),
+        "caf": lambda body: b"uuid" + struct.pack(">Q", len(body)) + body,
+        "w64": lambda body: b"note" + bytes(12) + struct.pack("<Q", 24 + len(body)) + body + bytes(-len(body) % 8),
+    }[suffix]
+    extra, data = b"".join(framed(b"mine" + body) for body in bodies), bytearray(Path(name).read_bytes())
+    samples = soundfile.read(name)[0]
+    data += bytes(-len(data) % 8 * (suffix == "w64"))
+    place = len(data) if at_the_end else data.index(b"SSND" if suffix == "aiff" else b"data")
+    data[place:place] = extra
+    if suffix != "caf":
+        struct.pack_into(*((">I", data, 4, len(data) - 8) if suffix == "aiff" else ("<Q", data, 16, len(data))))
+    Path(name).write_bytes(data)
+    output = through_hum(cli, name)
+    assert extra in Path(output).read_bytes()
+    np.testing.assert_array_equal(soundfile.read(output)[0], samples)
+    assert "Left behind: its tags" in cli("hum", output, "-o", "again.wav", "-f").err
+
+
+@for_any
 @given(seeds, widths, st.dictionaries(st.integers(0, 299), words, max_size=4), st.sets(st.integers(5, 290), max_size=9))
 def test_tables(cli, seed, channels, notes, missing):
     values = noise(seed, (300, channels))

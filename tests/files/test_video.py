@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from benchmarks.signals import amplitude_at, babble, decibels, noise, tone
 
@@ -59,16 +61,16 @@ def time_of_click(cli, path):
     ],
 )
 def test_a_video_keeps_its_picture_codec_and_timing(cli, click, suffix, codecs):
-    given, made = f"in.{suffix}", f"out.{suffix}"
-    ffmpeg(f"{PICTURE} -i click.wav -c:v {codecs} {given}")
-    run = cli("hum", given, "-o", made)
+    source, made = f"in.{suffix}", f"out.{suffix}"
+    ffmpeg(f"{PICTURE} -i click.wav -c:v {codecs} {source}")
+    run = cli("hum", source, "-o", made)
     assert (run.status, "warning" in run.err) == (0, False), run.err
-    assert frames_of(made) == frames_of(given)
-    before, after = ([one.get("codec_tag_string") for one in probe(name)["streams"]] for name in (given, made))
+    assert frames_of(made) == frames_of(source)
+    before, after = ([one.get("codec_tag_string") for one in probe(name)["streams"]] for name in (source, made))
     assert after == before
     sound = np.frombuffer(ffmpeg(f"-i {made} -f f32le -").stdout, "<f4")
     assert amplitude_at(sound[RATE : 3 * RATE], 50, RATE) < 0.002
-    assert time_of_click(cli, made) == pytest.approx(time_of_click(cli, given), abs=0.015)
+    assert time_of_click(cli, made) == pytest.approx(time_of_click(cli, source), abs=0.015)
 
 
 @pytest.mark.parametrize("edit", ["aselect='not(between(t,2,3))'", "atrim=start=0.5"], ids=["gap", "late"])
@@ -94,6 +96,59 @@ def test_sound_alone_keeps_its_codec_tags_and_bit_rate(cli, click, suffix):
     assert ("Take3" in str(after)) == ("Take3" in str(before))
     if suffix in ("mp3", "ac3", "wma", "ogg"):
         assert after["streams"][0]["bit_rate"] == "96000"
+
+
+CODECS = {"mp3": "libmp3lame", "ogg": "libvorbis", "m4a": "aac", "mp4": "aac", "mkv": "flac", "mov": "pcm_s16le"}
+
+
+@pytest.mark.parametrize("suffix", CODECS)
+@settings(max_examples=3, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@given(
+    st.integers(0, 1000), st.integers(1, 2), st.sampled_from([32000, 44100]), st.text("abcü", min_size=1, max_size=6)
+)
+def test_with_nothing_to_cancel_all_comes_out_but_for_the_codecs_own_noise(cli, suffix, seed, channels, rate, title):
+    soundfile.write("sound.wav", np.column_stack([babble(seed + n, 2 * rate, rate) for n in range(channels)]), rate)
+    picture = f"{PICTURE} -c:v mpeg4" * (suffix in ("mp4", "mkv", "mov"))
+    ffmpeg(f"-i sound.wav {picture} -c:a {CODECS[suffix]} -b:a {128 * channels}k -metadata title={title} in.{suffix}")
+    run = cli("hum", source := f"in.{suffix}", "-o", made := f"out.{suffix}", "-f")
+    assert (run.status, "Left behind" in run.err) == (0, False), run.err
+    facts = ("codec_name", "sample_rate", "channels", "width")
+    before, after = ([[*map(one.get, facts)] for one in probe(name)["streams"]] for name in (source, made))
+    assert after == before
+    assert f": '{title}'" in str(probe(made))
+    assert not picture or frames_of(made) == frames_of(source)
+    before, after = (np.frombuffer(ffmpeg(f"-i {name} -f f32le -").stdout, "<f4") for name in (source, made))
+    assert 0 <= len(after) - len(before) <= 1024 * channels  # AAC fills its last frame
+    sound = soundfile.read("sound.wav")[0].ravel()
+    own_noise = np.mean((before[: len(sound)] - sound) ** 2)
+    assert np.mean((after[: len(before)] - before) ** 2) <= 2 * own_noise
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "opus", "mp3", "caf", "au"])
+def test_an_unusual_tag_is_named_when_it_is_left_behind_and_a_bare_file_gets_no_warning(cli, click, suffix):
+    ffmpeg(f"-i click.wav -metadata {'title' if suffix == 'au' else 'mood'}=calm tagged.{suffix}")
+    assert "its tags" in cli("hum", f"tagged.{suffix}", "-o", "out.wav").err
+    soundfile.write(f"bare.{suffix}", *soundfile.read("click.wav"), *["OPUS", None, "OGG"] * (suffix == "opus"))
+    assert "Left behind" not in cli("hum", f"bare.{suffix}", "-o", "bare.wav").err
+
+
+def test_a_caf_keeps_its_layout_unless_channels_are_chosen(cli, click):
+    ffmpeg("-i click.wav -af pan=quad|c0=c0|c1=c0|c2=c0|c3=c0 -metadata mood=calm in.caf")
+    assert "warning" not in cli("hum", "in.caf", "-o", "out.caf").err
+    found = probe("out.caf")
+    assert (found["streams"][0]["channel_layout"], found["format"]["tags"]["mood"]) == (
+        probe("in.caf")["streams"][0]["channel_layout"],
+        "calm",
+    )
+    assert "Left behind: its channel layout" in cli("hum", "in.caf", "--channel", 1, "-o", "one.caf").err
+    assert b"chan" not in Path("one.caf").read_bytes()[:4096]
+
+
+def test_a_flacs_application_block_is_named(cli, click):
+    ffmpeg("-i click.wav in.flac")
+    data = Path("in.flac").read_bytes()
+    Path("in.flac").write_bytes(data[:42] + b"\2\0\0\x08riffbext" + data[42:])
+    assert "Left behind: its application blocks" in cli("hum", "in.flac", "-o", "out.flac").err
 
 
 def test_other_tracks_subtitles_and_titles_stay_and_a_wav_names_what_it_leaves(cli, click):

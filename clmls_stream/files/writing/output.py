@@ -1,7 +1,7 @@
 """What is to be written, and what every writer needs."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,8 +54,13 @@ class Output:
     def __post_init__(self) -> None:
         self.lost = list(self.source.extras) if self.source else []
 
-    def carry(self) -> None:
-        self.lost.clear()
+    @property
+    def has_all_channels(self) -> bool:
+        """Those of the source, in its order."""
+        return self.source is not None and list(self.picks) == list(range(self.source.channels))
+
+    def carry(self, but: Collection[str] = ()) -> None:
+        self.lost[:] = [what for what in self.lost if what in but]
 
     def lose(self, what: str) -> None:
         self.lost += [what] * (what not in self.lost)

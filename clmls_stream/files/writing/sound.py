@@ -19,6 +19,7 @@ from ..raw import SampleFormat, quantise
 from ..reader import warn
 from ..reading import is_pipe
 from ..sound import SoundReader
+from ..sound_metadata import UNCARRIED_IN_FLAC, insert_chunks, is_layout
 from .output import ENCODINGS, Output, Write, binary, suffix_of
 
 _CONTAINERS = {".aif": "AIFF", ".aifc": "AIFF", ".oga": "OGG", ".opus": "OGG", ".snd": "AU"}
@@ -74,7 +75,7 @@ def _trimmings(output: Output) -> wav.Trimmings:
         output.carry()
     elif wav.LAYOUT in output.lost:
         output.lost.remove(wav.LAYOUT)
-    return source.trimmings if list(output.picks) == list(range(source.channels)) else source.trimmings.unplaced()
+    return source.trimmings if output.has_all_channels else source.trimmings.unplaced()
 
 
 @contextmanager
@@ -116,8 +117,7 @@ def write_sound(path: PathLike, output: Output) -> Iterator[Write]:
     try:
         with replacing(path) as draft:
             with soundfile.SoundFile(draft, "w", rate, output.channels, encoding, format=container) as file:
-                if isinstance(output.source, SoundReader):
-                    _copy_tags(output.source, file, output)
+                chunks = _carry_metadata(output.source, file, output) if isinstance(output.source, SoundReader) else []
 
                 def write(block: Samples) -> None:
                     if bits:
@@ -133,6 +133,8 @@ def write_sound(path: PathLike, output: Output) -> Iterator[Write]:
             # libsndfile's encoders do not report a failure of their last write.
             if written and not 0 <= soundfile.info(draft).frames - written < 1 << 40:
                 raise OSError(f"cannot write {path}: it came out incomplete. Is the disk full?")
+            if chunks:
+                insert_chunks(draft, container, chunks)
     except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts that a write was whole
         cause = getattr(error, "error_string", "the write was cut short")
         raise OSError(
@@ -140,13 +142,18 @@ def write_sound(path: PathLike, output: Output) -> Iterator[Write]:
         ) from None
 
 
-def _copy_tags(source: SoundReader, file: Any, output: Output) -> None:
-    """Those that libsndfile knows. Whether there were others it cannot tell, so the tags still count as lost."""
+def _carry_metadata(source: SoundReader, file: Any, output: Output) -> list[wav.Chunk]:
+    """Returns the chunks to put in. Another format gets the tags that libsndfile knows, which may not be all."""
+    if source.chunks and source.format == file.format:
+        output.carry()
+        chunks = [chunk for chunk in source.chunks if output.has_all_channels or not is_layout(chunk)]
+        if len(chunks) < len(source.chunks):
+            output.lose(wav.LAYOUT)
+        return chunks
     for name, value in source.tags.items():
         with suppress(soundfile.LibsndfileError):
             setattr(file, name, value)
-    if source.tags and suffix_of(source.path) not in _TAGGED and source.tags.items() <= file.copy_metadata().items():
-        output.carry()
+    return []
 
 
 def wants_ffmpeg(path: PathLike, output: Output) -> bool:
@@ -176,7 +183,7 @@ def write_media(path: PathLike, output: Output) -> Iterator[Write]:
         ):
             yield watched
         if container:
-            output.carry()
+            output.carry(but=UNCARRIED_IN_FLAC.values())
             container.rewrite(sound, made, path, output.lose)
         else:
             media.encode(sound, made, path)
