@@ -1,5 +1,6 @@
 """The speed of the cancellers and the microphone beam, for benchmarks.speed."""
 
+import os
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -9,7 +10,7 @@ from scipy import signal
 
 import clmls_stream as cs
 
-from . import peers
+from . import measures, peers
 from .signals import babble, noise, plane_wave, room, through, tone
 from .tables import header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
@@ -22,26 +23,46 @@ def call(rate: int, seconds: int = 8) -> tuple[np.ndarray, np.ndarray]:
     return heard.astype(np.float32), far.astype(np.float32)
 
 
-def canceller_races(rate: int) -> Iterator[Race]:
-    heard, far = call(rate)
+def canceller_races(rate: int, name: str, heard: np.ndarray, far: np.ndarray) -> Iterator[Race]:
+    """Each turn makes its own canceller, so that the time includes construction and the search for the delay."""
+
+    def in_frames(suppress: bool) -> Job:
+        frames = list(zip(heard.reshape(-1, rate // 100), far.reshape(-1, rate // 100), strict=True))
+
+        def run() -> None:
+            process = cs.Canceller(rate, suppress=suppress).process
+            for frame in frames:
+                process(*frame)
+
+        return Job(run, len(far))
+
     speex = Job(partial(peers.speex_int16, peers.to_int16(heard), peers.to_int16(far), rate), len(far))
-    name = f"`Canceller` at {rate // 1000} kHz"
+    name = f"`Canceller` at {rate // 1000} kHz, {name}"
     whole = Job(lambda: cs.Canceller(rate).process(heard, far), len(far))
-    yield Race(f"{name}, whole file", whole, "SpeexDSP", lambda: speex, 1.3)
-    linear, suppressing = (in_blocks(cs.Canceller(rate, suppress=on).process, rate // 100, heard, far) for on in (0, 1))
-    yield Race(f"{name}, 10 ms frames", linear, "SpeexDSP", lambda: speex, 1)
+    yield Race(f"{name}, whole file", whole, "SpeexDSP", lambda: speex, 1.5)
+    yield Race(f"{name}, 10 ms frames", in_frames(False), "SpeexDSP", lambda: speex, 1.25)
     yield Race(
         f"{name}, 10 ms frames, suppressing",
-        suppressing,
+        in_frames(True),
         "AEC3",
         lambda: Job(peers.aec3_calls(heard, far, rate), len(far)),
         1.5,
     )
 
 
+def real_call(name: str, rate: int) -> list[np.ndarray]:
+    """As `call`."""
+    pair = measures.pair(name)
+    return [signal.resample_poly(one[: len(one) // 160 * 160], rate // 16000, 1).astype(np.float32) for one in pair]
+
+
 def application_races() -> Iterator[Race]:
-    for rate in (16000, 48000):
-        yield from canceller_races(rate)
+    if os.environ.get("CLMLS_RECORDINGS"):
+        for name, rate in (("far_drift", 16000), ("both", 16000), ("far_drift", 48000)):
+            yield from canceller_races(rate, f"`{name}`", *real_call(name, rate))
+    else:
+        for rate in (16000, 48000):
+            yield from canceller_races(rate, "simulated room", *call(rate))
     leads = noise(0, (COUNT, 64)) + tone(50.02, COUNT, 1000, 10)[:, None]
     notches = np.vstack([signal.tf2sos(*signal.iirnotch(50 * order, 30, 1000)) for order in range(1, 10)])
     filtering = Job(partial(signal.sosfilt, notches, leads, axis=0))

@@ -1,6 +1,8 @@
 """Time the public calls beside their peers, taking turns: python -m benchmarks.speed [WORD]"""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -8,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,7 @@ from .tables import hardware, header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
 from .whitened_speed import whitened_races
 
+README, ANOTHER = Path(__file__).parent.parent / "README.md", {"NUMBA_CPU_NAME": "haswell"}
 LIMIT = "two multiply-adds a tap"
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal(COUNT, np.float32)
@@ -54,7 +58,7 @@ def filter_races() -> Iterator[Race]:
     def dense(taps: int) -> cs.Constraints:
         return cs.Constraints(RNG.standard_normal(taps), [1])
 
-    for taps, floor in ((16, 4), (256, 15), (1024, 15)):
+    for taps, floor in ((16, 5), (256, 15), (1024, 15)):
         yield Race(
             f"one dense constraint, {taps} taps",
             filtering(taps, dense(taps)),
@@ -75,14 +79,14 @@ def filter_races() -> Iterator[Race]:
         partial(filtering, 1024),
         1 / 1.2,
     )
-    for name, budget in (("ℓ1", cs.L1(2)), ("reweighted ℓ1", cs.ReweightedL1(10))):
-        yield Race(f"{name}, 256 taps", filtering(256, sparsity=budget), "ours, dense", partial(filtering, 256), 1 / 5)
+    for name, budget, floor in (("ℓ1", cs.L1(2), 0.3), ("reweighted ℓ1", cs.ReweightedL1(10), 0.2)):
+        yield Race(f"{name}, 256 taps", filtering(256, sparsity=budget), "ours, dense", partial(filtering, 256), floor)
         yield Race(
             f"{name}, one constraint, 256 taps",
             filtering(256, dense(256), sparsity=budget),
             "ours, dense",
             partial(filtering, 256, dense(256)),
-            1 / 5,
+            floor,
         )
     for taps in (1024, 4096):
         limit = Job(partial(peers.multiply_adds, 2 * taps * COUNT))
@@ -104,6 +108,15 @@ def call_races() -> Iterator[Race]:
         pyroomacoustics,
         1.5,
     )
+    samples = X[:4000].astype(float), D[:4000].astype(float)
+
+    def bare_line() -> None:
+        w, u, mu = np.zeros(64), np.ones(64), 0.01
+        for d in samples[1]:
+            w + mu * (d - w @ u) * u
+
+    one_by_one = in_blocks(cs.CLMLS(64).process_sample, 1, *samples)
+    yield Race("`process_sample`, double precision", one_by_one, "one line of NumPy", lambda: Job(bare_line, 4000), 1.5)
 
 
 def scaling_races() -> Iterator[Race]:
@@ -140,20 +153,25 @@ def start_up() -> None:
         soundfile.write(f"{folder}/in.wav", np.column_stack([D, X])[:32000] / 8, 16000)
         cancel = ["cancel", f"{folder}/in.wav", "-o", f"{folder}/out.wav", "--force"]
 
-        def seconds(arguments: list[str]) -> float:
+        example = re.findall(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[0]
+
+        def seconds(arguments: list[str], **settings: str) -> float:
             started = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
-            subprocess.run(
-                [sys.executable, "-m", "clmls_stream", *arguments], env=environment, capture_output=True, check=True
-            )
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"} | settings
+            subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, check=True)
             return time.perf_counter() - started
 
-        for name, arguments, runs, limit in (
-            ("`--help`", ["--help"], 5, 0.5),
-            ("first `cancel`", cancel, 1, 15),
-            ("later `cancel`", cancel, 5, 1.5),
+        # A copy, or the code that is compiled in the package itself would be found.
+        shutil.copytree(Path(cs.__file__).parent, f"{folder}/clmls_stream", ignore=lambda *_: ["__pycache__"])
+        ours = ["-m", "clmls_stream"]
+        for name, arguments, runs, limit, settings in (
+            ("`--help`", [*ours, "--help"], 5, 0.5, {}),
+            ("first `cancel`", ours + cancel, 1, 15, {}),
+            ("later `cancel`", ours + cancel, 5, 1.5, {}),
+            ("`compile --portable`", [*ours, "compile", "--portable"], 1, "", {}),
+            ("then the README's first example, on a processor of another name", ["-c", example], 1, 2, ANOTHER),
         ):
-            row(name, f"{np.median([seconds(arguments) for _ in range(runs)]):.2f}", limit)
+            row(name, f"{np.median([seconds(arguments, **settings) for _ in range(runs)]):.2f}", limit)
 
 
 def main(word: str = "") -> None:
@@ -186,6 +204,7 @@ def main(word: str = "") -> None:
     if not word:
         loads()
         slowest_frames()
+    if word in "start-up":
         start_up()
 
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .stream.ring import RingBuffer as RingBuffer
     from .stream.worker import Stream as Stream
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that the command's --help does not wait for the compiler.
 _HOMES = {
