@@ -197,7 +197,7 @@ def main(word: str = "") -> None:
                 race.peer_name,
                 theirs,
                 f"{ratio:.2f}",
-                f"{race.floor:.2g}" + " **missed**" * bool(ratio < race.floor),
+                f"{round(race.floor, 2):g}" + " **missed**" * bool(ratio < race.floor),
             )
     if word in "restless":
         restless_scenes()

@@ -89,9 +89,11 @@ def test_at_equal_steady_state_the_logarithmic_cost_gets_there_in_half_the_time(
     matched = theory.mu_for(WHITE, PHASE, msd=msd, alpha=None, noise_variance=0.01)
     assert matched == pytest.approx(0.0023, abs=1e-4)
     fast, slow = (
-        simulate(SYSTEM, SYSTEM, mu, 0.01, 1500, 25, alpha=alpha) for mu, alpha in ((0.05, 1), (matched, None))
+        simulate(SYSTEM, SYSTEM, mu, 0.01, 6000, 50, alpha=alpha) for mu, alpha in ((0.05, 1), (matched, None))
     )
     assert 0 < 2 * np.argmax(fast < 0.01) < np.argmax(slow < 0.01)
+    # Any larger step is faster. Only the logarithmic cost lets it settle as low.
+    assert 10 * np.log10(fast[-20:].mean() / slow[-20:].mean()) == pytest.approx(0, abs=1.5)
 
 
 def test_the_optimum_is_the_corrected_formula():
