@@ -30,7 +30,7 @@ from .stage import TINY, Frame, fill_row, follow, mean_of, scale_row
 
 class Tuning:
     prior: float = 0.5  # a path's expected power gain, over the ratio of the primary's level to the reference's
-    unaligned: float = 0.05  # that is cut by this until a delay has been found, since there may be no echo
+    unaligned: float = 0.025  # that is cut by this until a delay has been found, since there may be no echo
     broadband: float = 0.5  # the share of it that is the same in every band
     loudest_resonance: float = 1e4  # a band's gain over the path's
     nearly_tonal: float = 0.1  # from this tonality on, a loud band may be a wanted tone, and is no resonance
