@@ -49,8 +49,10 @@ class CatchUp:
                 bridge.skip(jump)
                 if not self._is_known:
                     self._engine.expect_echo_at(_USUAL_DELAY)
-                return True
-            self._is_in_place |= jump is not None
+                # A short stretch of speech can match by chance, so the search goes on from the new place.
+                self._farthest, self._is_in_place = max(0.0, self._farthest - jump), False
+            elif jump is not None:
+                self._is_in_place = True
             self._due = self._age + (_CALM if self._is_in_place else _EAGER)
         if self._age < _LIFE:
             return False
@@ -63,28 +65,28 @@ class CatchUp:
         """The seconds by which the queue is behind the echo, if that is clear."""
         heard = _resample(self._heard[:, None], self._rate)[:, 0]
         stop = self._farthest + _MARGIN
-        if stop < _SPAN + _MARGIN:
-            return self._match(heard, -_LATEST, stop)
-        near = self._match(heard, -_LATEST, _MARGIN)
-        return self._match(heard, stop - _SPAN, stop) if near is None else near
+        spans = [(-_LATEST, stop)] if stop < _SPAN + _MARGIN + _LATEST else [(-_LATEST, _MARGIN), (stop - _SPAN, stop)]
+        # Judged together, since a likeness here means little if there is as good a one where the clock points.
+        jumps, likeness = np.hstack([self._likeness(heard, *span) for span in spans])
+        top = int(likeness.argmax())
+        rival = likeness[abs(jumps - jumps[top]) > _ONE_PEAK].max(initial=0)
+        if likeness[top] <= max(_SIGNIFICANT, _UNRIVALLED * rival) or not 0 < top < len(likeness) - 1:
+            return None
+        left, peak, right = likeness[top - 1 : top + 2]
+        return float(jumps[top] + (right - left) / (4 * peak - 2 * left - 2 * right) / _RATE)
 
-    def _match(self, heard: Samples, start: float, stop: float) -> float | None:
-        """By whitened cross-correlation with the echo that the playback should have made."""
+    def _likeness(self, heard: Samples, start: float, stop: float) -> Samples:
+        """Two rows: jumps, and for each the whitened correlation with the echo that the playback should have made."""
         before = len(heard) + len(self._path)
         played = _resample(self._bridge.around(start - before / _RATE, stop), self._bridge.source_rate)
         if not (heard.any() and played.any()):
-            return None
+            return np.zeros((2, 1))
         size = 1 << len(played).bit_length()
         echo = (fft.rfft(played, size, 0) * fft.rfft(self._path, size, 0)).sum(axis=1)
         cross = echo * fft.rfft(heard * _tapered(len(heard)), size).conj()
         whitened = fft.irfft(cross / (abs(cross) + 1e-3 * abs(cross).mean() + 1e-300))
-        likeness = abs(whitened[len(self._path) : len(played) - len(heard)])
-        top, apart = int(likeness.argmax()), int(_ONE_PEAK * _RATE)
-        rival = max(likeness[: max(0, top - apart)].max(initial=0), likeness[top + apart :].max(initial=0))
-        if likeness[top] <= max(_SIGNIFICANT * whitened.std(), _UNRIVALLED * rival) or not 0 < top < len(likeness) - 1:
-            return None
-        left, peak, right = likeness[top - 1 : top + 2]
-        return float(start + (top + (right - left) / (4 * peak - 2 * left - 2 * right)) / _RATE)
+        likeness = abs(whitened[len(self._path) : len(played) - len(heard)]) / (whitened.std() + 1e-300)
+        return np.array([start + np.arange(len(likeness)) / _RATE, likeness])
 
 
 def _resample(frames: Samples, rate: float) -> Samples:

@@ -130,6 +130,15 @@ def test_a_queued_reply_is_still_cancelled_after_a_gap_in_the_capture(clock, gap
     assert [message.startswith("capture paused") for message in stats.warnings] == [True] * is_lost
 
 
+@pytest.mark.parametrize("gap", [2.0, 4.0])
+def test_a_chance_match_at_the_wrong_place_is_put_right(clock, gap):
+    duplex, (far, _) = cs.Duplex(cs.Canceller(RATE, suppress=True)), reply(1)
+    microphone = through(far, room(1, 1300)) + noise(9, len(far)) / 1e4
+    microphone[int(gap * RATE) :][: RATE // 5] = microphone[RATE // 10 :][: RATE // 5]  # it opens on an earlier sound
+    duplex.played(far)
+    assert removed(microphone, listen(duplex, clock, microphone, (0, gap)), gap + 1.2, 7.9) > 30
+
+
 def test_with_no_echo_to_go_by_the_clock_says_what_is_stale(clock):
     duplex = cs.Duplex(cs.Canceller(RATE))
     duplex.played(babble(0, 20 * RATE))
