@@ -111,6 +111,7 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     sinks, service = desktop.pactl("list", "short", "sinks").count("\n"), Service(desktop)
     assert desktop.pactl("list", "short", "sinks").count("\n") == sinks
     staying = desktop.record(NAME)
+    service.says("listening to mic")  # the echo is scored from a fixed time after it starts to hear it
     assert echo_removed(desktop) > 40
     assert talker_change(desktop) == pytest.approx(0, abs=1)
     service.says("plays on air, whose echo is not removed")
@@ -121,7 +122,8 @@ def test_a_third_program_hears_the_talker_without_the_echo(desktop):
 
 
 def test_a_stall_in_mid_speech_does_not_move_the_rest_of_the_talker(desktop):
-    service = Service(desktop)
+    service, _ = Service(desktop), desktop.record(NAME)
+    service.says("listening to mic")
 
     def stall():
         service.program.send_signal(signal.SIGSTOP)
