@@ -18,6 +18,7 @@ class WholePeriods:
     """
 
     _STRAINED, _STRAIN_MEMORY = 2.0, 20.0  # late blocks, and the seconds for which they are remembered
+    _LULL = 1.5  # seconds of silence; a pause within a sentence is shorter
     _SURE = 3  # cycles in a row that must show the same error
 
     def __init__(self, queue: ElasticQueue, samplerate: float, setting: int) -> None:
@@ -51,11 +52,12 @@ class WholePeriods:
         return max(1, round(self._setting / period))
 
     def _weigh_strain(self, is_late: bool, seconds: float, period: int) -> None:
-        """Several late blocks earn one period more, which is added in a silence."""
+        """Several late blocks earn one period more. That moves the sound, so it comes and goes while nobody talks."""
         self._strain = min(2 * self._STRAINED, self._strain + is_late) * max(0.0, 1 - seconds / self._STRAIN_MEMORY)
-        spare = int(self._strain > self._STRAINED / (1 + self._spare))
-        self._queue.owe((self._spare - spare) * period / self._samplerate)
-        self._spare = spare
+        if self._queue.silence > self._LULL:
+            spare = int(self._strain > self._STRAINED / (1 + self._spare))
+            self._queue.owe((self._spare - spare) * period / self._samplerate)
+            self._spare = spare
 
 
 class Monitor:

@@ -31,7 +31,8 @@ class ElasticQueue:
         self._source_rate, self.reach = source_rate, self._resampler.reach
         self._any_level, self.dropouts, self.lost = any_level, 0, 0
         self.owed = 0  # frames still to be cut, or if negative to be added
-        self._slip = self._waited = self._loudest = self._silence = 0.0
+        self.silence = 0.0  # seconds since the last sound that was pulled
+        self._slip = self._waited = self._loudest = 0.0
 
     @property
     def slipped(self) -> int:
@@ -60,7 +61,7 @@ class ElasticQueue:
         if count:
             peak = float(abs(frames).max())
             self._loudest = max(peak, self._loudest * max(0.0, 1 - seconds / _LOUDNESS_MEMORY))
-            self._silence = self._silence + seconds if peak < self._threshold else 0.0
+            self.silence = self.silence + seconds if peak < self._threshold else 0.0
             self._slip += abs(self.governor.trim) * count
         return frames
 
@@ -108,7 +109,7 @@ class ElasticQueue:
         return max(_QUIET * self._loudest, _INAUDIBLE)
 
     def _pay(self, at_once: bool) -> None:
-        if not at_once and self._silence < _PAUSE:
+        if not at_once and self.silence < _PAUSE:
             return
         frames = min(self.owed, self._spare)
         if not at_once:

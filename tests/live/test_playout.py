@@ -151,6 +151,14 @@ def test_a_worker_that_is_often_late_gets_a_period_more_until_it_is_no_longer():
     assert max(backlog[-100:]) < 128
 
 
+def test_the_period_more_is_not_given_back_between_two_words():
+    words = noise(0, 2500 * 512) / 10 * (np.arange(2500 * 512) % 48000 < 24000)
+    played, backlog, _ = through_one_clock(np.r_[np.zeros(500 * 512), words, np.zeros(500 * 512)], late={200, 220, 240})
+    assert min(backlog[400:3000]) >= 400
+    assert np.ptp(np.flatnonzero(played)) == np.ptp(np.flatnonzero(words))
+    assert max(backlog[-100:]) < 128
+
+
 def fake_portaudio(monkeypatch, devices, default=(-1, -1)):
     def check_output(*_, samplerate):
         if samplerate != 44100:
