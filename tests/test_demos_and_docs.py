@@ -90,6 +90,7 @@ def test_the_streaming_demos(examples):
     assert figures(demo("replay_in_real_time.py", "both.wav"))[-1] > 6
 
 
+@pytest.mark.slow
 def test_the_antenna_demos(examples):
     assert figures(demo("moving_jammer.py", "-o", "film.gif", "--frames", 5))[0] > 3
     assert Path("film.gif").read_bytes()[:3] == b"GIF"
@@ -97,6 +98,7 @@ def test_the_antenna_demos(examples):
     assert 8 < thinned < 20 < dense
 
 
+@pytest.mark.slow
 def test_the_whitened_step_demo(examples):
     plain, _, least_squares, _, whitened, after_the_change = figures(demo("whitened_step.py", "--trials", 3))
     assert whitened < min(plain - 25, least_squares + 1)
@@ -108,12 +110,14 @@ def test_the_sparse_echo_demo(examples):
     assert max(sparse) < dense - 1
 
 
+@pytest.mark.slow
 def test_the_demos_on_real_data(examples):
     dense, *sparse = figures(demo("sparse_echo_path.py", recordings() / "speech/g168_echo_paths.json"))
     assert max(sparse) < dense - 2
     assert figures(demo("foetal_ecg.py", recordings() / "biomed/foetal_ecg.dat"))[0] > 4
 
 
+@pytest.mark.slow
 def test_the_papers_experiments(examples):
     text = demo("paper_experiments.py", "--trials", 40)
     at_90_percent = {

@@ -101,6 +101,7 @@ def test_sound_alone_keeps_its_codec_tags_and_bit_rate(cli, click, suffix):
 CODECS = {"mp3": "libmp3lame", "ogg": "libvorbis", "m4a": "aac", "mp4": "aac", "mkv": "flac", "mov": "pcm_s16le"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", CODECS)
 @settings(max_examples=3, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(
