@@ -11,6 +11,7 @@ import pytest
 
 import clmls_stream as cs
 from benchmarks.signals import decibels, noise
+from clmls_stream.core.processor import engine_of
 from tests.processors import MORE_OF_VERSION_2, PROCESSORS, PROCESSORS_OF_VERSION_1, PROCESSORS_OF_VERSION_2
 from tests.support import ROOT
 
@@ -52,6 +53,14 @@ def test_without_learning_an_old_file_puts_out_what_it_did_under_version_2(versi
     output = run(cs.load(ROOT / f"tests/saved/version-{version}/{name}.npz"), signal(6500)[6000:], adapt=False)
     with np.load(FROZEN) as expected:
         np.testing.assert_allclose(output, expected[f"{version}-{name}"], rtol=0, atol=1e-6)
+
+
+def test_an_old_file_keeps_its_evidence_for_the_delay():
+    canceller = cs.load(FROZEN.with_name("subband.npz"))
+    late = abs(engine_of(canceller).state()["delay.late"][0])
+    decimation = round(canceller.samplerate / 5333)
+    assert late.argmax() * decimation == pytest.approx(canceller.stats.delay * canceller.samplerate, abs=2 * decimation)
+    assert late.max() > 10 * late.std()
 
 
 def test_an_old_iq_file_keeps_its_path_exactly():

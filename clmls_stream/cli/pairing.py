@@ -74,11 +74,8 @@ def pair_up(
         lead = -min(delay_of(None, index) for index in others[:4]) if may_look_ahead else 0.0
         return Pair((block[:, picks + others] for block in source.blocks()), len(others), 0.0, _lookahead(lead))
 
-    references, offsets, lead = (
-        [as_reference(resources.enter_context(open_reader(*file))) for file in files],
-        [0.0] * len(paths),
-        0.0,
-    )
+    references = [as_reference(resources.enter_context(open_reader(*file))) for file in files]
+    offsets, lead = [0.0] * len(paths), 0.0
     for index, (path, reference) in enumerate(zip(paths, references, strict=True)):
         delay = delay_of(path, 0)
         if -LONGEST_LEAD * may_look_ahead - 0.001 <= delay <= _LATEST:

@@ -16,7 +16,6 @@ from .wav import LAYOUT, Chunk
 TAGS = "its tags"
 UNCARRIED_IN_FLAC = {2: "its application blocks", 5: "its cue sheet"}  # by type of block; ffmpeg drops these too
 _COMMENTS, _PICTURE = 4, 6
-_LARGEST = 1 << 26  # bytes of one chunk
 _REMADE = b"COMM SSND FVER PEAK FLLR desc data pakt kuki peak ovvw free fmt fact junk levl".split()
 _UNCOMPRESSED = (b"\1\0", b"\3\0", b"\xfe\xff")
 _NAMES = {b"mark": "its cue points", b"inst": "its loops", b"chan": LAYOUT, b"bext": "its time code and description"}
@@ -66,7 +65,7 @@ def read_metadata(file: IO[bytes], container: str) -> Metadata:
 
     def take(place: int, count: int) -> bytes:
         file.seek(place)
-        return file.read(max(0, min(count, _LARGEST)))
+        return file.read(count)
 
     chunks, words, head = list[Chunk](), list[str](), take(0, 1 << 16)
     frame = frames = None

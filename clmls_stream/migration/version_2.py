@@ -49,13 +49,8 @@ def convert_canceller(engine: Any, old: State) -> None:
     new["recent"] = np.roll(at_end(fresh["recent"].T.shape, recent.T).T, seen, axis=0)
     if "delay.recent" in new:
         new["delay.recent"] = at_end(fresh["delay.recent"].shape, old["delay.recent"])
-    if "delay.cross" in old:  # the correlation was kept as its spectrum, whose size may have been odd
-        early, late = fresh["delay.early"].shape[1], fresh["delay.late"].shape[1]
-        size = 2 * old["delay.cross"].shape[1] - 2
-        lags = np.fft.irfft(
-            old["delay.cross"], size + (pow(30, 64, size) > 0 or size < early + old["delay.recent"].shape[1])
-        )
-        new |= {"delay.early": lags[:, -early:], "delay.late": lags[:, :late]}
+    if "delay.cross" in old:
+        new |= _lags(old["delay.cross"], fresh)
     if seen and "centre.age" in fresh:
         new["centre.age"] = np.array(1 << 62)  # what was learnt was learnt about a centre of zero
     new["has_played"] = np.array(seen > 0)
@@ -66,6 +61,15 @@ def convert_canceller(engine: Any, old: State) -> None:
     else:
         own = _time(part("engine", fresh), own, engine.samplerate)
     overlay(engine, new | nested("engine", own))
+
+
+def _lags(spectra: Samples, fresh: State) -> State:
+    """The correlation was kept as a spectrum, of the next size with no prime factor above 5, which may be odd."""
+    early, late = fresh["delay.early"].shape[1], fresh["delay.late"].shape[1]
+    even = 2 * spectra.shape[1] - 2
+    was_even = pow(30, 64, even) == 0 and even >= early + fresh["delay.recent"].shape[1]
+    lags = np.fft.irfft(spectra, even if was_even else even + 1)
+    return {"delay.early": lags[:, -early:], "delay.late": lags[:, :late]}
 
 
 # Version 2 kept all of the subband engine's values side by side. These are now in their stages, some under other names.
