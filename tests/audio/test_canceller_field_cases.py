@@ -205,3 +205,11 @@ def test_a_loud_wanted_tone_does_not_stop_its_band_from_learning():
     x, wanted = noise(0, 8 * RATE) / 10, tone(1000, 8 * RATE, RATE, 0.3)
     echo = through(x, [0.5, -0.3, 0.2])
     assert removed(echo, ours()(echo + wanted, x) - wanted, slice(-RATE, -1000)) > 27
+
+
+@pytest.mark.parametrize("onset", [3072, 7168, 7680])
+def test_a_tone_that_starts_early_in_a_call_is_not_taken_for_a_resonance(onset):
+    played = soxr.resample(noise(0, 3 * 44100) / 10, 44100, 48000)
+    heard = 0.5 * np.r_[np.zeros(1024), played[:-1024]]
+    heard[onset : onset + 96000] += tone(500, 96000, 48000)
+    assert cs.replay(cs.Canceller(48000), heard, played)[129600:139200].std() < 0.002

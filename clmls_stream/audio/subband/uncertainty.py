@@ -33,7 +33,7 @@ class Tuning:
     unaligned: float = 0.025  # that is cut by this until a delay has been found, since there may be no echo
     broadband: float = 0.5  # the share of it that is the same in every band
     loudest_resonance: float = 1e4  # a band's gain over the path's
-    nearly_tonal: float = 0.1  # from this tonality on, a loud band may be a wanted tone, and is no resonance
+    nearly_tonal: float = 0.05  # from this tonality on, a loud band may be a wanted tone, and is no resonance
     decay: float = 0.03  # s in which a room's echo falls by a factor of e
     latest_share: float = 1e-3  # the last taps' prior, over the direct sound's
     relearn: float = 0.05  # of the prior, that comes back when the delay has changed and the path was not found again
