@@ -19,6 +19,7 @@ _SIGNIFICANT = 8.0  # a peak, over the correlation's RMS
 _HINT = 0.75  # of that
 _STEADY = 10  # intervals; one coincidence can stay in the window and the memory for fewer
 _EARLY_SHARE, _EARLY_REACH, _SAME = 0.4, 0.1, 0.0025  # a peak this high, within these seconds, is the direct sound
+_STANDING_BACK = 3  # intervals
 _EAGER_LOOKS, _LOOKS_FOR_A_CHANNEL = 16, 12
 _RUNNING = record(whole="resting looks channel identical hinted")
 _REFERENCE = record(whole="candidate delay found streak", real="loudest")
@@ -107,6 +108,11 @@ class DelayFinder:
     def forget(self) -> None:
         """What has been heard no longer holds."""
         self._recent[0] = self._lags[:] = self._references["streak"] = 0
+
+    def stand_back(self) -> None:
+        """The filters have followed a jump by themselves. A look at the little heard since could undo that."""
+        self.forget()
+        self._s["resting"] = -_STANDING_BACK
 
     def hear(self, frames: Samples, all_is_well: bool) -> list[int] | None:
         """Take (interval, microphones + references). If it is time to look, returns the references whose echo shows."""

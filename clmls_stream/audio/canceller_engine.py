@@ -185,7 +185,7 @@ class CancellerEngine(Engine):
         if finder and adapt:
             if bands and notes["moves"] != bands.moves:
                 notes["moves"] = bands.moves
-                finder.forget()
+                finder.stand_back()
             if (seen := finder.hear(recent, bands is not None and bands.fits)) is not None:
                 self._align(finder, seen)
 
@@ -283,6 +283,12 @@ class CancellerEngine(Engine):
                 self._finder.forget()
                 for reference, engine in product(range(self.references), self._engines):
                     engine.align(reference, round(seconds * self.samplerate) + self._held.samples)
+
+    def expect_gap(self) -> None:
+        """Sound may have been lost just now, so that the references hold more or less than was played."""
+        with self.lock:
+            if self._bands and self.suppress:
+                self._bands.expect_gap()
 
     def ignore_full_scale(self) -> None:
         self._meter.ignore_full_scale()

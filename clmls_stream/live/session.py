@@ -20,7 +20,7 @@ from ..audio.hum.canceller import HumCanceller
 from ..core import checks
 from ..core.atomic import PathLike
 from ..core.checks import Samples
-from ..core.processor import process_frames, warm_up
+from ..core.processor import engine_of, process_frames, warm_up
 from ..files.reader import Reader
 from ..files.reading import open_reader
 from ..files.replay import Aligned, Resampled
@@ -29,11 +29,12 @@ from ..stream.clocks import Resampler
 from ..stream.ring import Ring
 from .device import Device
 from .playout import Monitor, Player
-from .rings import Rings
+from .rings import Pace, Rings
 
 _LATENCY, _PLAY_LATENCY = 0.04, 0.2  # seconds; nobody waits for a file, so its buffers can be safe
 _MUTED = 2.0  # seconds of exact zeros before that is worth saying
 _MANY_DROPOUTS = 5
+_OVERDUE = 1.5  # periods from one block to the next
 _SETTLING = 0.2  # seconds for which a device runs before a file is played on it, since it starts in fits
 _SWITCH_INTERVAL = 0.0005  # a busy Python thread may keep the interpreter this long, each time that we need it
 _RECORDING_BACKLOG = 10  # seconds that the disk may fall behind
@@ -211,11 +212,14 @@ class Session:
         self._done.set()
 
     def _pump(self) -> None:
+        arrived = time.monotonic()
         while not self._stop.is_set() and (left := self._limit - self._frames - self._rested) > 0:
             asked = time.monotonic()
             frames = self.device.read()[:left]  # all in one batch, which is how the worker catches up after a stall
             now = time.monotonic()
             if len(frames):
+                self._watch_for_gaps(now - arrived)
+                arrived = now
                 self._step(frames)
                 share = min(1, len(frames) / self.samplerate)
                 self._load += share * ((time.monotonic() - now) * self.samplerate / len(frames) - self._load)
@@ -225,6 +229,12 @@ class Session:
                 self._playout.rest()
                 self._rested += round((now - asked) * self.samplerate) * (self._paths == (None, None))
                 self._powers[:] = self._load = 0.0
+
+    def _watch_for_gaps(self, waited: float) -> None:
+        """A graph that misses a cycle loses its sound and does not say so. The only sign is that the next is late."""
+        device = self.device
+        if device.pace is Pace.INPUT_CLOCK and self.references and waited * self.samplerate > _OVERDUE * device.period:
+            engine_of(self.stages[0]).expect_gap()
 
     def _step(self, frames: Samples) -> None:
         if isinstance(self._playout, Player):

@@ -42,6 +42,31 @@ def test_neither_silence_nor_the_rooms_noise_spends_the_guard_while_the_echo_is_
     assert changes.score(ours(suppress=True), calls["first second after a noisy wait"]) > 30
 
 
+def stalling_playback(seed):
+    """(heard, far). Four times, the loudspeaker waits for 11 to 32 ms and then goes on."""
+    rng = np.random.default_rng(seed)
+    played = far = babble(seed, 9 * RATE)
+    for at in (np.sort(rng.uniform(4, 8.5, 4)) * RATE).astype(int):
+        wait = 170 * rng.integers(1, 4)
+        played = np.r_[played[:at], np.zeros(wait), played[at:-wait]]
+    return through(played, room(seed, 400)) + noise(seed + 1, len(far)) / 1e5, far
+
+
+@pytest.mark.parametrize("seed", [5, 57, 61, 105])
+def test_a_jump_that_the_filters_have_followed_lets_no_echo_through_and_is_not_undone(seed):
+    heard, far = stalling_playback(seed)
+    assert decibels(heard[4 * RATE :], ours(suppress=True)(heard, far)[4 * RATE :]) > 45
+
+
+def test_a_canceller_that_is_saved_during_a_jump_continues_exactly(tmp_path):
+    (heard, far), canceller, pieces = stalling_playback(61), cs.Canceller(RATE, suppress=True), []
+    for blocks in zip(np.split(heard, 60), np.split(far, 60), strict=True):
+        pieces.append(canceller.process(*blocks))
+        canceller.save(tmp_path / "state.npz")
+        canceller = cs.load(tmp_path / "state.npz")
+    np.testing.assert_array_equal(np.concatenate(pieces), cs.Canceller(RATE, suppress=True).process(heard, far))
+
+
 def test_what_the_suppressor_removes_is_filled_with_noise_like_the_rooms():
     far, hiss = noise(0, 8 * RATE) / 10 * (np.arange(8 * RATE) > 3 * RATE), noise(1, 8 * RATE) / 1000
     output = ours(suppress=True)(through(far, room(1, 500)) + hiss, far)[-2 * RATE : -RATE]

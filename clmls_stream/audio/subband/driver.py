@@ -76,7 +76,7 @@ def _suppress(stages: Stages, frame: Frame) -> None:
 
 
 @inline
-def _go_back(stages: Stages, frame: Frame, gain: float) -> None:
+def _go_back(stages: Stages, frame: Frame, gain: float, moved: bool) -> None:
     """To the kept path at this volume, and forget what was judged of the filters that it replaces."""
     microphone = frame.microphone
     bring_back(stages.filters.taps[microphone], gain)
@@ -96,6 +96,8 @@ def _go_back(stages: Stages, frame: Frame, gain: float) -> None:
         for row in (one.real, one.imaginary, one.shrink, blends.gained, trusts.found, trusts.offered):
             fill_row(row, frame, 0.0)
     stages.trust.states[microphone].error = stages.trust.states[microphone].excess = 0.0
+    if moved and not stages.gate.states[microphone].holding:  # now and then a move is wrong, and is soon undone
+        stages.residual.states[microphone].misfit = stages.residual.tuning[0].gap_misfit
 
 
 @inline
@@ -115,13 +117,14 @@ def _follow_changes(stages: Stages, lead: Frame) -> None:
         return
     present = least_offset(alignment.places) + alignment.clock[0].lag
     hops, volume = find_path(stages.search, lead, frames_seen(stages.streams), present / hop)
-    note_search(tuning, state, volume > 0, abs(hops * hop - present) > hop / 8)
+    moved = abs(hops * hop - present) > hop / 8
+    note_search(tuning, state, volume > 0, moved)
     if volume:
         alignment.clock[0].lag += hops * hop - present
         absorb_lag(alignment.clock[0], alignment.places, stages.streams.pending.shape[1])
         retake_references(alignment, stages.streams)
         for microphone in range(len(stages.heard)):
-            _go_back(stages, _frame_of(stages, microphone, True), volume)
+            _go_back(stages, _frame_of(stages, microphone, True), volume, moved)
         for age in range(len(stages.search.predicted)):
             scale_row(stages.search.predicted[age], stages.search.predicted.shape[1], volume)
 

@@ -14,7 +14,7 @@ from ...core.state import State
 from ..alignment import AUDIO_RATES, longest_offset
 from ..gears import choose_gears, in_gear
 from ..notch import Notches
-from . import fit, guard, packing, uncertainty
+from . import fit, guard, packing, residual, uncertainty
 from .driver import retake_spectra, run
 from .filters import KEPT
 from .response import make_scratch, write_responses
@@ -113,6 +113,11 @@ class SubbandEngine:
         guards = self._stages.guard.states
         waiting = (guards["doubt"] > 0) & (guards["presence"] == 0)
         guards["doubt"][waiting] = np.maximum(guards["doubt"][waiting], guard.Tuning.doubt / 4)
+
+    def expect_gap(self) -> None:
+        """For a moment the estimate may be of other sound than is heard. A talker who is believed goes on as before."""
+        misfits, is_alone = self._stages.residual.states["misfit"], self._stages.gate.states["holding"] == 0
+        misfits[is_alone] = np.maximum(misfits[is_alone], residual.Tuning.gap_misfit)
 
     def align(self, reference: int, delay: int) -> None:
         """An echo is heard at this delay. Keep the direct sound near the start of the taps, and expect a decay."""

@@ -25,6 +25,7 @@ class Tuning:
     chance: float = 0.05  # the quick error in the estimate's size that chance explains; the steady one gets twice that
     quick_misfit: float = 2.5  # times the square of the rest
     steady_misfit: float = 6.0
+    gap_misfit: float = 300.0  # after a gap or a jump, when it may be of other sound; this rings for about 0.25 s
 
 
 class State:

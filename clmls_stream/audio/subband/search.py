@@ -190,8 +190,7 @@ def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[
                 best, best_hops, best_part, best_power = height * height / power, hops, part, power
     if best_hops < 0:
         return 0.0, 0.0
-    power = best_power
     _correlate(recent, search.predicted, frame, (frame - best_hops) % rows)
     height, part = _refine(recent[_PRODUCTS], best_part)
-    is_good = height * height > needed * power and 1 / LOUDEST_CHANGE < height / power < LOUDEST_CHANGE
-    return best_hops + part, height / power if is_good else 0.0
+    is_good = height * height > needed * best_power and 1 / LOUDEST_CHANGE < height / best_power < LOUDEST_CHANGE
+    return best_hops + part, height / best_power if is_good else 0.0
