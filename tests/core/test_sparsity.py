@@ -45,3 +45,12 @@ def test_a_budget_below_what_the_constraints_allow_gives_the_sparsest_weights():
     f = cs.CLMLS(8, cs.Constraints(np.r_[4.0, np.ones(7)], [2]), mu=0.01, sparsity=cs.L1(0))
     f.process(noise(0, 2000), noise(1, 2000))
     np.testing.assert_allclose(f.weights, np.r_[0.5, np.zeros(7)], atol=0.02)
+
+
+@pytest.mark.parametrize("penalty", [cs.L1, cs.ReweightedL1])
+@pytest.mark.parametrize(("dtype", "faint"), [("complex64", 1e-21), ("complex128", 1e-170)])
+def test_a_weight_whose_square_underflows_does_not_stall_the_return_to_the_budget(penalty, dtype, faint):
+    f = cs.CLMLS(3, mu=0.1, sparsity=penalty.from_response([0.09, 0.09]), dtype=dtype)
+    f.weights = [0.1, 0.1j, faint]
+    f.process_sample(0, 0)
+    np.testing.assert_allclose(f.weights, [0.09, 0.09j, 0], atol=1e-3)

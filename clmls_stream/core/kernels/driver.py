@@ -12,6 +12,7 @@ from .jit import kernel, routine
 from .lanes import at, float_largest, float_total, larger, load, power, put, real_like, reverse, splat, store, width
 from .layout import BASIS, CHECKPOINT, CHUNK, DENSE, DIRECTION, GROUP, ORIGIN, SUBGRADIENT, WEIGHTS, ZERO
 from .rows import add_multiple, inner
+from .short import is_short, run_short
 from .sparse import run_sparse
 from .step import HELD_RATE
 from .subnormals import flush_subnormals, restore_mode
@@ -148,6 +149,9 @@ def run(
             done = stop - count % GROUP
             if s.mirror:
                 run_folded(s, vectors, line, scratch, y, e, start, done, adapt)
+            elif s.rank <= 1 and is_short(w):
+                done = stop
+                run_short(s, vectors, line, scratch, y, e, start, done, adapt)
             else:
                 run_grouped(s, vectors, line, scratch, y, e, start, done, adapt)
         p, stride = s.head - channels, -channels

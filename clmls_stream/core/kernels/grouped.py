@@ -11,16 +11,14 @@ from ..checks import Samples
 from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide_four
 from .jit import inline, routine
 from .lanes import at, conj_product, larger, load, power, product, put, real_like, splat, store, total, totals, width
-from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, WEIGHTS, ZERO
+from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, SPAN, WEIGHTS, ZERO
 from .rows import add_multiple, inner
 from .step import coefficient, effect, step_factors, step_settings, step_size
 
-SPAN = CHUNK + 80  # one constraint's outputs for a chunk, with room for the last four vectors to overrun
-
 
 def scratch_size(padded: int, lanes: int, constraints: int) -> int:
-    """Room for this kernel, or for the folded one."""
-    return 2 * padded + 2 * (CHUNK + 4 * GROUP) * lanes + constraints * (SPAN + 2)
+    """Room for this kernel, or for the folded or the short one."""
+    return 2 * padded + 2 * (CHUNK + 4 * GROUP) * lanes + max(constraints, 5) * (SPAN + 2)
 
 
 @routine

@@ -78,7 +78,7 @@ class Lanes(types.Type):  # type: ignore[misc]
 register_model(Lanes)(lambda manager, lanes: models.PrimitiveModel(manager, lanes, lanes.vector))
 
 
-def _primitive(function: Callable[..., Any]) -> Callable[..., Any]:
+def primitive(function: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(function)  # type: ignore[no-any-return]
 
 
@@ -143,19 +143,19 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     _define_operator(getattr(operator, "i" + _name), _instruction)
 
 
-@_primitive
+@primitive
 def width(typer: Any, array: Any) -> Any:
     """How many of the array's elements make a vector."""
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, 8 * BYTES // array.dtype.bitwidth)
 
 
-@_primitive
+@primitive
 def is_complex(typer: Any, array: Any) -> Any:
     answer = isinstance(array.dtype, types.Complex)
     return types.boolean(array), lambda context, *_: context.get_constant(types.boolean, answer)
 
 
-@_primitive
+@primitive
 def load(typer: Any, array: Any, index: Any) -> Any:
     lanes = Lanes(array.dtype)
 
@@ -165,7 +165,7 @@ def load(typer: Any, array: Any, index: Any) -> Any:
     return lanes(array, types.intp), build
 
 
-@_primitive
+@primitive
 def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, lanes.vector), align=4)
@@ -179,7 +179,7 @@ def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return _address(context, builder, signature, (args[0], index), Lanes(signature.args[0].dtype).vector)
 
 
-@_primitive
+@primitive
 def named_rows(typer: Any, kind: Any, table: Any) -> Any:
     """The rows of a contiguous table, as the fields of a named tuple. Each is a `Row`."""
     rows = types.NamedUniTuple(
@@ -195,14 +195,14 @@ def named_rows(typer: Any, kind: Any, table: Any) -> Any:
     return rows(kind, table), build
 
 
-@_primitive
+@primitive
 def load_row(typer: Any, table: Any, row: Any, column: Any) -> Any:
     """`load` from one row of a contiguous table."""
     signature = Lanes(table.dtype)(table, types.intp, types.intp)
     return signature, lambda context, builder, s, args: builder.load(_cell(context, builder, s, args), align=4)
 
 
-@_primitive
+@primitive
 def store_row(typer: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[3], _cell(context, builder, signature, args), align=4)
@@ -210,13 +210,13 @@ def store_row(typer: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.none(table, types.intp, types.intp, Lanes(table.dtype)), build
 
 
-@_primitive
+@primitive
 def at(typer: Any, array: Any, index: Any) -> Any:
     """array[index], without the test for a negative index."""
     return array.dtype(array, types.intp), lambda c, builder, s, args: builder.load(_address(c, builder, s, args))
 
 
-@_primitive
+@primitive
 def put(typer: Any, array: Any, index: Any, value: Any) -> Any:
     """array[index] = value, without the test for a negative index."""
 
@@ -226,7 +226,7 @@ def put(typer: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, array.dtype), build
 
 
-@_primitive
+@primitive
 def splat(typer: Any, array: Any, value: Any) -> Any:
     """`value` in every lane, in the array's type."""
     lanes = Lanes(array.dtype)
@@ -251,7 +251,7 @@ def _multiplier(sign: float) -> Callable[..., Any]:
 
         return a(a, a, a), build
 
-    return _primitive(multiply_add)
+    return primitive(multiply_add)
 
 
 product = _multiplier(1.0)  # a·b + c
@@ -265,13 +265,13 @@ def _fold(builder: Any, vector: Any, keep: int, largest: bool = False) -> list[A
     return [builder.extract_element(vector, _INT(i)) for i in range(keep)]
 
 
-@_primitive
+@primitive
 def total(typer: Any, a: Any) -> Any:
     """The sum of the lanes."""
     return a.dtype(a), lambda c, builder, s, args: _scalar(c, builder, _fold(builder, args[0], a.parts), a.dtype)
 
 
-@_primitive
+@primitive
 def totals(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Four `total`s for little more than the price of one: each round halves two vectors into one."""
 
@@ -297,24 +297,24 @@ def totals(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return types.UniTuple(a.dtype, 4)(a, a, a, a), build
 
 
-@_primitive
+@primitive
 def float_total(typer: Any, a: Any) -> Any:
     """The sum of the underlying floats: float_total(a * b) is Re(aᴴb)."""
     return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1)[0]
 
 
-@_primitive
+@primitive
 def part_sum(typer: Any, a: Any) -> Any:
     """A scalar's real part plus any imaginary part, which turns a `total` into a `float_total`."""
     return _real(a)(a), lambda context, builder, signature, args: reduce(builder.fadd, _split(builder, args[0], a))
 
 
-@_primitive
+@primitive
 def float_largest(typer: Any, a: Any) -> Any:
     return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1, largest=True)[0]
 
 
-@_primitive
+@primitive
 def power(typer: Any, a: Any) -> Any:
     """|a|²: of a scalar as a real number, of complex lanes in both floats of each lane."""
 
@@ -327,7 +327,7 @@ def power(typer: Any, a: Any) -> Any:
     return _real(a)(a), build
 
 
-@_primitive
+@primitive
 def scaled(typer: Any, value: Any, factor: Any) -> Any:
     """A scalar times a real one. Python's `*` would make both complex first."""
 
@@ -338,14 +338,14 @@ def scaled(typer: Any, value: Any, factor: Any) -> Any:
     return value(value, _real(value)), build
 
 
-@_primitive
+@primitive
 def real_like(typer: Any, array: Any, value: Any) -> Any:
     """`value` as a real number of the array's precision, so that float32 code stays float32."""
     real = _real(array.dtype)
     return real(array, real), lambda context, builder, signature, args: args[1]
 
 
-@_primitive
+@primitive
 def narrowed(typer: Any, array: Any, value: Any) -> Any:
     """A complex `value` in the array's type, which takes the real part if that is real."""
 
@@ -355,7 +355,7 @@ def narrowed(typer: Any, array: Any, value: Any) -> Any:
     return array.dtype(array, value), build
 
 
-@_primitive
+@primitive
 def reverse(typer: Any, a: Any) -> Any:
     order = [(a.floats - 1 - i) ^ (a.parts - 1) for i in range(a.floats)]
     return a(a), lambda context, builder, signature, args: _shuffle(builder, args[0], order)
@@ -368,7 +368,7 @@ def partners(typer: Any, a: Any, distance: Any) -> Any:
     return a(a, distance), lambda context, builder, signature, args: _shuffle(builder, args[0], order)
 
 
-@_primitive
+@primitive
 def shift_in(typer: Any, a: Any, first: Any) -> Any:
     """Move every lane up by one, and take lane 0 from the top lane of `first`."""
     order = range(a.floats - a.parts, 2 * a.floats - a.parts)
@@ -384,7 +384,7 @@ def _elementwise(name: str) -> Callable[..., Any]:
 
         return a(a), build
 
-    return _primitive(apply)
+    return primitive(apply)
 
 
 root = _elementwise("sqrt")
@@ -399,31 +399,16 @@ def _chooser(comparison: str) -> Callable[..., Any]:
 
         return a(a, b), build
 
-    return _primitive(choose)
+    return primitive(choose)
 
 
 larger = _chooser(">")
 smaller = _chooser("<")
 
 
-@_primitive
+@primitive
 def if_negative(typer: Any, test: Any, yes: Any, no: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], ir.Constant(test.vector, None)), args[1], args[2])
 
     return test(test, test, test), build
-
-
-@_primitive
-def rough_reciprocal(typer: Any, a: Any) -> Any:
-    """1/a to within an eighth, for positive `a`, by negating its exponent."""
-    bits = a.real.bitwidth
-    two_ones = 2 * int(np.ones(1, f"f{bits // 8}").view(f"i{bits // 8}")[0])
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole = ir.VectorType(ir.IntType(bits), a.floats)
-        return builder.bitcast(
-            builder.sub(ir.Constant(whole, [two_ones] * a.floats), builder.bitcast(args[0], whole)), a.vector
-        )
-
-    return a(a), build

@@ -9,6 +9,7 @@ from ..state import record
 ZERO: Any = np.int64(0)  # a literal would compile a second copy of the routine that it is passed to
 ONE: Any = np.int64(1)
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
+SPAN = CHUNK + 80  # a row of scratch with a value for each sample, and room for the last four vectors to overrun
 GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
 
 # Rows of `vectors`, each padded with zeros to whole vectors. The constraints' basis fills the rest; with
