@@ -7,8 +7,8 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import subspace_of
+from ..core.kernels.allocation import padded_rows
 from ..core.kernels.jit import Direct
-from ..core.kernels.lanes import padded_rows
 from ..core.sparsity import Sparsity
 from ..core.state import State, fields
 from ..core.whitened.budget import meet_budget

@@ -7,8 +7,8 @@ import numpy as np
 from ..core import bands, checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints, subspace_of
+from ..core.kernels.allocation import aligned_zeros, padded_rows
 from ..core.kernels.jit import Direct
-from ..core.kernels.lanes import aligned_zeros, padded_rows
 from ..core.processor import Engine
 from ..core.state import State, fields, fill
 from ..core.whitened.limits import limits_of

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..core.checks import Samples
 from ..core.kernels import fourier
+from ..core.kernels.allocation import aligned_zeros
 from ..core.kernels.fourier import forward, inverse
 from ..core.kernels.jit import Direct, kernel, routine
 from ..core.kernels.lanes import (
     absolute,
-    aligned_zeros,
     at,
     conj_product,
     float_largest,

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Samples
+from .kernels.allocation import aligned_zeros
 from .kernels.jit import inline, routine
-from .kernels.lanes import Row, aligned_zeros, at, float_total, load, load_row, put, splat, store, store_row
+from .kernels.lanes import Row, at, float_total, load, load_row, put, splat, store, store_row
 from .kernels.target import FLOATS
 
 OVERLAP = 4

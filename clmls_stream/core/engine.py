@@ -11,10 +11,9 @@ from . import checks
 from .checks import Samples
 from .constraints import Constraints, subspace_of
 from .kernels import layout
+from .kernels.allocation import aligned_zeros
 from .kernels.driver import MARGIN, run
-from .kernels.grouped import scratch_size
 from .kernels.jit import Direct
-from .kernels.lanes import aligned_zeros
 from .kernels.step import ALPHA_SCALE, HELD_SHARE
 from .kernels.target import BYTES
 from .processor import Engine
@@ -237,7 +236,7 @@ class FilterEngine(Engine):
         vectors[layout.FREE, :size] = subspace.free * every_float
         vectors[layout.INSIDE, :size] = every_float
         vectors[layout.BASIS : layout.BASIS + rank, :size] = subspace.basis.T
-        room = scratch_size(self._padded, self._lanes, rank)
+        room = layout.scratch_size(self._padded, self._lanes, rank)
         with self.lock:
             self.adopt_weights(subspace.project(self.weights))
             vectors[: layout.ORIGIN] = self._vectors[: layout.ORIGIN]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.checks import Samples
-from ...core.kernels.lanes import aligned_zeros
+from ...core.kernels.allocation import aligned_zeros
 from ...core.kernels.target import BYTES
 from ...core.levels import decibels
 from ...core.processor import Engine

@@ -5,19 +5,9 @@ from typing import Generic, NamedTuple, SupportsFloat, TypeVar
 import numpy as np
 
 from ...core.checks import Samples
+from ...core.kernels.allocation import aligned_zeros
 from ...core.kernels.jit import expanded, inline
-from ...core.kernels.lanes import (
-    Row,
-    Vector,
-    aligned_zeros,
-    float_total,
-    larger,
-    load,
-    named_rows,
-    smaller,
-    splat,
-    store,
-)
+from ...core.kernels.lanes import Row, Vector, float_total, larger, load, named_rows, smaller, splat, store
 from ...core.kernels.target import FLOATS
 from ...core.state import records
 

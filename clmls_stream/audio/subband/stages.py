@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import bands
 from ...core.checks import Samples
-from ...core.kernels.lanes import aligned_zeros
+from ...core.kernels.allocation import aligned_zeros
 from ...core.kernels.target import FLOATS
 from ...core.state import records
 from ..path_gain import Track

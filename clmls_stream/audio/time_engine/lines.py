@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import Samples
+from ...core.kernels.allocation import padded_rows
 from ...core.kernels.jit import Direct, kernel, routine
-from ...core.kernels.lanes import at, padded_rows, put, width
+from ...core.kernels.lanes import at, put, width
 from ...core.kernels.rows import inner
 from ...core.state import State
 

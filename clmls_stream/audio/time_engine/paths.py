@@ -10,9 +10,10 @@ import numpy as np
 
 from ...core.checks import Samples
 from ...core.kernels import fourier
+from ...core.kernels.allocation import aligned_zeros, padded_rows
 from ...core.kernels.fourier import forward, inverse
 from ...core.kernels.jit import Direct, kernel
-from ...core.kernels.lanes import aligned_zeros, at, load, padded_rows, product, put, splat, store, width
+from ...core.kernels.lanes import at, load, product, put, splat, store, width
 from ...core.kernels.layout import ONE
 from ...core.kernels.rows import clear
 from ...core.kernels.subnormals import flush_subnormals, restore_mode

@@ -8,8 +8,9 @@ far from the constraints. Each microphone uses whichever has lately left less.
 import numpy as np
 
 from ...core.checks import Samples
+from ...core.kernels.allocation import padded_rows
 from ...core.kernels.jit import Direct, kernel
-from ...core.kernels.lanes import at, padded_rows
+from ...core.kernels.lanes import at
 from ...core.state import State, fields, fill, nested, part, record, without
 from ...core.subspace import Subspace
 from ...core.whitened.limits import constrain, limits_of

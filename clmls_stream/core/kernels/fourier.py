@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..checks import Samples
+from .allocation import aligned_zeros
 from .jit import inline, routine
-from .lanes import aligned_zeros, conj_product, load, partners, product, splat, store
+from .lanes import conj_product, load, partners, product, splat, store
 from .target import BYTES
 
 _LANES = BYTES // 16

@@ -16,11 +16,6 @@ from .rows import add_multiple, inner
 from .step import coefficient, effect, step_factors, step_settings, step_size
 
 
-def scratch_size(padded: int, lanes: int, constraints: int) -> int:
-    """Room for this kernel, or for the folded or the short one."""
-    return 2 * padded + 2 * (CHUNK + 4 * GROUP) * lanes + max(constraints, 5) * (SPAN + 2)
-
-
 @routine
 def _correlate(q: Samples, size: int, line: Samples, p: int, count: int, out: Samples) -> None:
     """out[i] = qᴴ line[p+i:], vectorised over time. Taps a vector apart share their loads."""

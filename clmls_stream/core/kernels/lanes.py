@@ -6,23 +6,19 @@ underlying floats, and take a real scalar on either side. `product` and `conj_pr
 complex numbers. Nothing here checks an index.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any, Protocol, SupportsFloat
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
-from numpy.typing import DTypeLike, NDArray
 
 from .target import BYTES
 
-_CACHE_LINE = 64
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
@@ -42,20 +38,6 @@ class Vector(Protocol):
     def __rsub__(self, other: SupportsFloat) -> "Vector": ...
     def __rmul__(self, other: SupportsFloat) -> "Vector": ...
     def __rtruediv__(self, other: SupportsFloat) -> "Vector": ...
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def padded_rows(*shape: int, dtype: DTypeLike = complex) -> NDArray[Any]:
-    """Zeros whose last axis is padded to whole vectors."""
-    lanes = BYTES // np.dtype(dtype).itemsize
-    return aligned_zeros((*shape[:-1], -(-shape[-1] // lanes) * lanes), dtype)
 
 
 def _real(scalar: Any) -> Any:

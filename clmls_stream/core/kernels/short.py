@@ -10,11 +10,11 @@ from typing import Any
 from ..checks import Samples
 from .jit import inline, routine
 from .lanes import at, conj_product, larger, load, power, product, put, real_like, splat, store, total, width
-from .layout import BASIS, INSIDE, SPAN, WEIGHTS
+from .layout import BASIS, INSIDE, SHORT_ROWS, SPAN, WEIGHTS
 from .step import coefficient, effect, step_factors, step_settings, step_size
 
 # Rows of scratch: ‖u‖², ‖Pu‖², qᴴu, and (Pu(n-k))ᴴu(n) for k = 1 and 2.
-_WHOLE, _ENERGY, _ALONG, _LAG_ONE, _LAG_TWO = range(0, 5 * SPAN, SPAN)
+_WHOLE, _ENERGY, _ALONG, _LAG_ONE, _LAG_TWO = range(0, SHORT_ROWS * SPAN, SPAN)
 
 
 @inline
@@ -75,9 +75,8 @@ def run_short(
     weights, lanes, count = vectors[WEIGHTS], width(line), stop - start
     s.head -= count
     line = line[s.head :]
-    _sum_input(
-        vectors[BASIS], s.size, line, count + 3, scratch
-    )  # with the three that the first steps, of zero, multiply
+    # The first three steps are zero, but the sums that they multiply must be finite.
+    _sum_input(vectors[BASIS], s.size, line, count + 3, scratch)
 
     w, q, inside = _halves(weights), _halves(vectors[BASIS]), _halves(vectors[INSIDE])
     settings, zero, zeros = step_settings(s, line, adapt), real_like(line, 0), splat(line, 0)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Samples
+from ..kernels.allocation import padded_rows
 from ..kernels.jit import kernel, routine
-from ..kernels.lanes import at, load, padded_rows, put, scaled, store, width
+from ..kernels.lanes import at, load, put, scaled, store, width
 from ..kernels.rows import add_multiple, assign, inner
 from ..subspace import Subspace
 

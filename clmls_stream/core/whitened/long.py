@@ -12,23 +12,10 @@ import numpy as np
 
 from ..checks import Samples
 from ..kernels import fourier
+from ..kernels.allocation import aligned_zeros, padded_rows
 from ..kernels.fourier import forward, inverse
 from ..kernels.jit import Direct, inline, kernel, routine
-from ..kernels.lanes import (
-    aligned_zeros,
-    at,
-    conj_product,
-    larger,
-    load,
-    narrowed,
-    padded_rows,
-    product,
-    put,
-    scaled,
-    splat,
-    store,
-    width,
-)
+from ..kernels.lanes import at, conj_product, larger, load, narrowed, product, put, scaled, splat, store, width
 from ..kernels.layout import ONE
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.subnormals import flush_subnormals, restore_mode

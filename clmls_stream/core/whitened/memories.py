@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Samples
+from ..kernels.allocation import padded_rows
 from ..kernels.jit import kernel, routine
-from ..kernels.lanes import padded_rows
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..state import State, fields, record

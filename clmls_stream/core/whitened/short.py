@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Samples
+from ..kernels.allocation import padded_rows
 from ..kernels.jit import Direct, kernel, routine
-from ..kernels.lanes import at, load, padded_rows, power, product, put, scaled, splat, store, width
+from ..kernels.lanes import at, load, power, product, put, scaled, splat, store, width
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.subnormals import flush_subnormals, restore_mode

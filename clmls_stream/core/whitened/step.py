@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..checks import Samples
+from ..kernels.allocation import padded_rows
 from ..kernels.jit import Direct
-from ..kernels.lanes import padded_rows
 from ..sparsity import Sparsity
 from ..state import State, fields, fill, nested, part, record, without
 from ..subspace import Subspace

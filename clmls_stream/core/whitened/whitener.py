@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Samples
+from ..kernels.allocation import padded_rows
 from ..kernels.jit import kernel, routine
-from ..kernels.lanes import at, padded_rows, put, scaled, width
+from ..kernels.lanes import at, put, scaled, width
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.sums import add_products, add_rows
