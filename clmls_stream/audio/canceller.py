@@ -8,7 +8,6 @@ from typing import Literal
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints
 from ..core.processor import Processor
@@ -108,8 +107,7 @@ class Canceller(Processor):
             messages, engine.fresh_warnings = engine.fresh_warnings, ()
             for message in messages:
                 warnings.warn(message, stacklevel=2)
-        cleaned = cleaned.reshape(-1) if engine.channels == 1 else cleaned
-        return checks.like_input(cleaned, primary) if engine.dtype is None else cleaned.astype(engine.dtype, copy=False)
+        return cleaned
 
     @property
     def samplerate(self) -> float:

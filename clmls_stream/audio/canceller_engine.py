@@ -11,22 +11,24 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints
+from ..core.kernels.jit import Direct
+from ..core.kernels.pinned import Pinned
 from ..core.processor import Engine
 from ..core.sparsity import Sparsity, check_sparsity
-from ..core.state import State, fields, fill, nested, part, record, without
-from .alignment import AUDIO_RATES, LOOKAHEAD_MARGIN, DelayFinder
-from .centring import Centring
-from .delay import Delay
-from .meter import Meter
+from ..core.state import State, fields, fill, nested, part, records, without
+from .alignment import AUDIO_RATES, DelayFinder
+from .centring import make_centring
+from .delay import make_delay
+from .listening import Echo
+from .meter import make_meter
+from .passage import Passage, give_out, take_in
 from .subband.engine import DEFAULT_TAIL, SubbandEngine
 from .time_engine.engine import TimeEngine
 from .time_engine.taps import checked_tail, count_taps
+from .wiring import make_wiring
 
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
-_IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
-_SILENT = 0.5  # seconds of a reference with nothing but zeros, before that is
 _CENTRED_EVERY = 8  # intervals: about a second
-_NOTES = record(whole="same lead moves", real="in_vain")
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,6 @@ class CancellerStats:
     clipped: int
     adapting: bool
     warnings: tuple[str, ...]
-
-
-def _listed(chosen: Samples) -> str:
-    return " and ".join(str(index + 1) for index in np.flatnonzero(chosen))
 
 
 class CancellerEngine(Engine):
@@ -104,15 +102,33 @@ class CancellerEngine(Engine):
         is_audio = AUDIO_RATES[0] <= rate <= AUDIO_RATES[1] and not self.is_complex
         hop = self._bands.hop if self._bands else 1
         self._finder = DelayFinder(rate, channels, references, max_delay, hop) if is_audio else None
-        self._interval = interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
-        self._recent, self._filled = np.zeros((interval, channels + references), kind), 0
-        held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
-        self._held, self._late = Delay(held, channels, kind), Delay(self._filters.latency, channels, kind)
-        self._centring = None if self.is_complex else Centring(rate, channels + references)  # IQ's 0 Hz is a frequency
-        self._has_played = np.zeros(references, bool)
-        self._meter, self._notes = Meter(rate, channels), np.zeros(1, _NOTES)
-        self.latency, self.warm_up_frames = self._filters.latency + held, interval
+        self._interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
+        self._held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
+        self._open_passage()
+        self.latency, self.warm_up_frames = self._filters.latency + self._held, self._interval
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
+
+    def _open_passage(self) -> None:
+        rate, channels, references, kind = self.samplerate, self.channels, self.references, self._working_type
+        self._recent, self._filled = np.zeros((self._interval, channels + references), kind), 0
+        self._primary, self._removed, cleaned = np.zeros((3, self._interval, channels), kind)
+        self._meter = make_meter(rate, channels)
+        centring = make_centring(rate, 0 if self.is_complex else channels + references)
+        self._centring = None if self.is_complex else centring
+        self._wiring = make_wiring(rate, references, self._finder.echoes if self._finder else records(Echo, 0))
+        self._notes = fields(self._wiring.notes)
+        self._delays = make_delay(self._held, channels, kind), make_delay(self._filters.latency, channels, kind)
+        self._passage = Pinned(
+            Passage(
+                self._recent, self._primary, self._removed, cleaned, self._meter, *self._delays, centring, self._wiring
+            )
+        )
+        self._take_in, self._give_out = Direct(take_in), Direct(give_out)
+        # Shaped as users' blocks are, with no second axis for one channel.
+        self._heard, self._played, self._cleaned = (
+            table[:, 0] if table.shape[1] == 1 else table
+            for table in (self._recent[:, :channels], self._recent[:, channels:], cleaned)
+        )
 
     @property
     def is_complex(self) -> bool:
@@ -130,67 +146,51 @@ class CancellerEngine(Engine):
         return engine
 
     def process(self, primary: Any, reference: Any, adapt: bool) -> Samples:
-        """Returns (n, channels), in double precision."""
-        channels, width, kind = self.channels, self.references, self._working_type
-        heard, played = (
-            checks.block("primary", primary, channels, kind),
-            checks.block("reference", reference, width, kind),
-        )
-        count, start = len(heard) // channels, 0
-        if count * width != len(played):
-            checks.same_length("primary", count, "reference", len(played) // width)
-        cleaned = np.empty((count, channels), kind)
+        heard = checks.shaped("primary", primary, self.channels, self._working_type)
+        played = checks.shaped("reference", reference, self.references, self._working_type)
+        count, start = len(heard), 0
+        if count != len(played):
+            checks.same_length("primary", count, "reference", len(played))
+        kind = checks.output_type(primary) if self.dtype is None else self.dtype
         with self.lock:
-            if 0 < count <= self._interval - self._filled:  # a device's block, for which slices would cost a tenth
-                self._clean(heard, played, cleaned, adapt)
-                return cleaned
+            if 0 < count <= self._interval - self._filled:  # a device's block, for which more slices would show
+                return self._clean(heard, played, adapt).astype(kind)
+            cleaned = np.empty(heard.shape, kind)
             while start < count:
                 stop = min(count, start + self._interval - self._filled)
-                pieces = heard[start * channels : stop * channels], played[start * width : stop * width]
-                self._clean(*pieces, cleaned[start:stop], adapt)
-                start = stop
+                cleaned[start:stop], start = self._clean(heard[start:stop], played[start:stop], adapt), stop
         return cleaned
 
-    def _clean(self, heard: Samples, played: Samples, cleaned: Samples, adapt: bool) -> None:
-        """No further than the end of the interval."""
-        filled = self._filled + len(cleaned)
-        frames, self._filled = self._recent[self._filled : filled], filled % self._interval
-        self._meter.admit(heard, played, frames)
-        if self._held.samples:
-            self._held.apply(frames, frames)
-        self._late.apply(frames, cleaned)
-        if self._centring:
-            self._centring.apply(frames)
-        primary, removed = self._filters.process(frames, adapt)
-        self._meter.subtract(primary, removed, cleaned)
-        if filled == self._interval:
+    def _clean(self, heard: Samples, played: Samples, adapt: bool) -> Samples:
+        """No further than the end of the interval. The result holds until the next call."""
+        start, stop = self._filled, self._filled + len(heard)
+        self._heard[start:stop], self._played[start:stop] = heard, played
+        self._filled = stop % self._interval
+        self._take_in.call(self._passage, start, stop)
+        self._filters.process(self._recent[start:stop], self._primary, self._removed, adapt)
+        self._give_out.call(self._passage, start, stop, adapt)
+        if not self._filled:
             self._review(adapt)
+        return self._cleaned[: stop - start]
 
     def _review(self, adapt: bool) -> None:
         """After each interval."""
-        notes, finder, bands, meter, recent = self._notes[0], self._finder, self._bands, self._meter, self._recent
-        played = recent[:, self.channels :]
-        if not all(self._has_played):
-            self._has_played |= played.any(axis=0)
-        if (reduction := meter.reduction_db) > 0.5 or (reduction > 0.1 and self._delay() is not None):
-            notes["in_vain"] = 0
-        elif adapt and np.vdot(played, played).real > 1e-3 * meter.primary_power * len(recent) > 0:
-            notes["in_vain"] += len(recent) / self.samplerate
-        if self._centring and meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
+        finder, bands, recent = self._finder, self._bands, self._recent
+        if self._centring and self._meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
             moves = self._centring.move(toward_means=bool(self._time and self._time.is_sensor))
             if self._time and moves.any():
                 self._time.move_centres(moves)
         if bands and adapt:
             bands.match_levels(recent)
         if finder and adapt:
-            if bands and notes["moves"] != bands.moves:
-                notes["moves"] = bands.moves
+            if bands and self._notes["moves"][0] != bands.moves:
+                self._notes["moves"][0] = bands.moves
                 finder.stand_back()
             if (seen := finder.hear(recent, bands is not None and bands.fits)) is not None:
                 self._align(finder, seen)
 
     def _align(self, finder: DelayFinder, seen: list[int]) -> None:
-        notes, bands = self._notes[0], self._bands
+        notes, bands = self._notes, self._bands
         if bands and self.channels > 1:
             bands.lead_with(finder.channel)
         if bands and finder.has_hint:
@@ -198,37 +198,18 @@ class CancellerEngine(Engine):
         for reference, engine in product(seen, self._engines):
             engine.align(reference, max(0, finder.delay(reference) or 0))
         if seen and (finder.identical or finder.lead()):
-            known = self._wiring_warnings()
-            notes["same"], notes["lead"] = notes["same"] | finder.identical, notes["lead"] or finder.lead()
-            self.fresh_warnings += tuple(message for message in self._wiring_warnings() if message not in known)
-
-    def _wiring_warnings(self) -> list[str]:
-        notes, messages = self._notes[0], []
-        if notes["same"]:
-            messages.append(
-                "the primary and a reference are the same signal, so all is cancelled: was one channel chosen twice?"
-            )
-        if notes["lead"]:
-            early = (notes["lead"] + self._held.samples) / self.samplerate
-            messages.append(
-                f"the echo comes {1000 * early:.1f} ms before the reference. "
-                "Are the primary and the reference swapped? "
-                f"If not, delay the primary: set lookahead (--lookahead) to {early + LOOKAHEAD_MARGIN:.3f}"
-            )
-        return messages
-
-    def _silence_warnings(self) -> list[str]:
-        silent = ~(self._has_played | self._recent[:, self.channels :].any(axis=0))
-        if self._centring:  # one that is stuck at an offset is centred to zeros, but is no mistake in the wiring
-            silent &= ~self._centring.has_started[self.channels :]
-        if not silent.any() or self._meter.samples < _SILENT * self.samplerate:
-            return []
-        names = "the reference" if self.references == 1 else f"reference {_listed(silent)} of {self.references}"
-        return [f"{names} has been all zeros, so there is nothing to cancel with. Is it the right channel or device?"]
+            known = self._wiring.mix_ups(self._held)
+            notes["same"][0] |= finder.identical
+            notes["lead"][0] = notes["lead"][0] or finder.lead()
+            self.fresh_warnings += tuple(one for one in self._wiring.mix_ups(self._held) if one not in known)
 
     def _warnings(self) -> tuple[str, ...]:
-        messages = self._wiring_warnings() + self._silence_warnings()
-        if self._notes["in_vain"][0] > _IN_VAIN and not self._wiring_warnings():
+        has_sound = np.asarray(self._recent[:, self.channels :].any(axis=0))
+        if self._centring:  # one that is stuck at an offset is centred to zeros, but is no mistake in the wiring
+            has_sound |= self._centring.has_started[self.channels :]
+        mix_ups = self._wiring.mix_ups(self._held)
+        messages = mix_ups + self._wiring.silences(has_sound, self._meter.samples)
+        if self._wiring.is_in_vain and not mix_ups:
             advice = "Check that it is the signal that reaches the primary"
             if self._time and not self._time.slides and (delay := self._delay() or 0) >= self._taps:
                 advice = (
@@ -261,7 +242,7 @@ class CancellerEngine(Engine):
                 meter.samples,
                 meter.nonfinite,
                 meter.reduction_db,
-                None if delay is None else (delay - self._held.samples) / self.samplerate,
+                None if delay is None else (delay - self._held) / self.samplerate,
                 meter.clipped,
                 bool(self._filters.is_adapting),
                 self._warnings(),
@@ -274,7 +255,7 @@ class CancellerEngine(Engine):
     def response_as_given(self) -> Samples:
         """To the primary as it comes in, before the lookahead delays it."""
         response = self.response()
-        return response[min(self._held.samples, len(response) - 1) :]
+        return response[min(self._held, len(response) - 1) :]
 
     def expect_echo_at(self, seconds: float) -> None:
         """The references have been moved, so what was heard no longer holds, and their echo is now this late."""
@@ -282,7 +263,7 @@ class CancellerEngine(Engine):
             if self._finder:
                 self._finder.forget()
                 for reference, engine in product(range(self.references), self._engines):
-                    engine.align(reference, round(seconds * self.samplerate) + self._held.samples)
+                    engine.align(reference, round(seconds * self.samplerate) + self._held)
 
     def expect_gap(self) -> None:
         """Sound may have been lost just now, so that the references hold more or less than was played."""
@@ -300,11 +281,11 @@ class CancellerEngine(Engine):
             self.process(primary, reference, True)
             self._filters.rewind()
             self._meter.clear()
-            self._held.clear()
-            self._late.clear()
+            for delay in self._delays:
+                delay.clear()
             if self._centring:
                 self._centring.clear()
-            self._filled = self._notes["in_vain"] = 0
+            self._filled = self._notes["in_vain"][0] = 0
             if self._finder:
                 self._finder.forget()
 
@@ -324,12 +305,8 @@ class CancellerEngine(Engine):
         }
 
     def _own_state(self) -> State:
-        state = fields(self._notes) | {
-            "recent": self._recent,
-            "held": self._held.waiting(),
-            "late": self._late.waiting(),
-            "has_played": self._has_played,
-        }
+        held, late = self._delays
+        state = self._wiring.state() | {"recent": self._recent, "held": held.waiting(), "late": late.waiting()}
         state |= nested("meter", self._meter.state()) | nested(
             "centre", self._centring.state() if self._centring else {}
         )

@@ -1,31 +1,18 @@
 """Take each input's offset off, so that no engine has to work beside a constant that dwarfs the signal."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.checks import Samples
-from ..core.kernels.jit import Direct, kernel
+from ..core.kernels.jit import kernel, routine
+from ..core.kernels.lanes import at, put
 from ..core.state import State, fields, record
 
 _OPENING, _LEAST_OPENING = 4.0, 32  # seconds, and samples, in which crossing zero shows that there is no offset
 _LEFT_BEHIND = 2.0  # a centre's distance from its signal, over the signal's range
 _MEAN_OF = 16  # calls of `move`
 _COLUMN = record(whole="age count moves", real="centre lowest highest total")
-
-
-@kernel
-def _centre(columns: Samples, frames: Samples, opening: int) -> None:
-    for index in range(len(columns)):
-        s = columns[index]
-        centre, lowest, highest, total, age = s.centre, s.lowest, s.highest, s.total, s.age
-        for n in range(len(frames)):
-            value = frames[n, index]
-            if age < opening:
-                centre = value if age == 0 else 0.0 if value * centre < 0 else centre
-                age += age > 0 or value != 0  # a stream may begin with zeros that are not the sensor's
-            lowest, highest, total = min(lowest, value), max(highest, value), total + value
-            frames[n, index] = value - centre
-        s.centre, s.lowest, s.highest, s.total, s.age = centre, lowest, highest, total, age
-        s.count += len(frames)
 
 
 @kernel
@@ -46,28 +33,22 @@ def _move(columns: Samples, toward_means: bool, opening: int, moves: Samples) ->
         s.lowest, s.highest, s.total, s.count = 1e300, -1e300, 0.0, 0
 
 
-class Centring:
+class Centring(NamedTuple):
     """The centre is a signal's first value, or 0 once it has crossed zero, until `move` moves it."""
 
-    def __init__(self, samplerate: float, columns: int) -> None:
-        self._columns, self._centre, self._move = np.zeros(columns, _COLUMN), Direct(_centre), Direct(_move)
-        self._opening = max(_LEAST_OPENING, round(_OPENING * samplerate))
-        self.clear()
+    columns: Samples
+    opening: int  # samples
 
     def state(self) -> State:
-        return fields(self._columns)
+        return fields(self.columns)
 
     @property
     def has_started(self) -> Samples:
         """Whether each column has held anything but zeros."""
-        return np.asarray(self._columns["age"] > 0)
+        return np.asarray(self.columns["age"] > 0)
 
     def clear(self) -> None:
-        self._columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0
-
-    def apply(self, frames: Samples) -> None:
-        """In place."""
-        self._centre.call(self._columns, frames, self._opening)
+        self.columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0
 
     def move(self, toward_means: bool) -> Samples:
         """Move any centre that its signal has left far behind since the last call. Returns how far each has moved.
@@ -75,6 +56,33 @@ class Centring:
         `toward_means` moves them all. That takes the slowest of a signal out with its offset, unless the engine makes
         up for each move.
         """
-        moves = np.empty(len(self._columns))
-        self._move.call(self._columns, toward_means, self._opening, moves)
+        moves = np.empty(len(self.columns))
+        _move(self.columns, toward_means, self.opening, moves)
         return moves
+
+
+def make_centring(samplerate: float, columns: int) -> Centring:
+    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)))
+    centring.clear()
+    return centring
+
+
+@routine
+def centre_frames(centring: Centring, frames: Samples) -> None:
+    """In place. They are contiguous."""
+    for index in range(len(centring.columns)):
+        s = centring.columns[index]
+        centre, lowest, highest, total, age = s.centre, s.lowest, s.highest, s.total, s.age
+        for n in range(len(frames)):
+            place = n * frames.shape[1] + index
+            value = at(frames, place).real
+            if age < centring.opening:
+                if age == 0:
+                    centre, age = value, int(value != 0)  # a stream may begin with zeros that are not the sensor's
+                else:
+                    centre, age = 0.0 if centre and value * centre < 0 else centre, age + 1
+            lowest, highest = value if value < lowest else lowest, value if value > highest else highest
+            total += value
+            put(frames, place, value - centre)
+        s.centre, s.lowest, s.highest, s.total, s.age = centre, lowest, highest, total, age
+        s.count += len(frames)

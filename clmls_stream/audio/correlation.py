@@ -1,4 +1,12 @@
-"""The whitened cross-correlation of two signals, in which an echo is one sharp peak whatever the sound's colour."""
+"""The whitened cross-correlation of two signals, in which an echo is one sharp peak whatever the sound's colour.
+
+A real signal needs a transform of only half its length. Its second half becomes the imaginary part of its first, and a
+twist of a quarter turn along them gives the spectrum halfway between the usual frequencies. The price is that negative
+delays come out with their sign changed.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,7 +14,7 @@ from ..core.checks import Samples
 from ..core.kernels import fourier
 from ..core.kernels.allocation import aligned_zeros
 from ..core.kernels.fourier import forward, inverse
-from ..core.kernels.jit import Direct, kernel, routine
+from ..core.kernels.jit import inline, kernel, routine
 from ..core.kernels.lanes import (
     absolute,
     at,
@@ -16,6 +24,7 @@ from ..core.kernels.lanes import (
     larger,
     load,
     power,
+    product,
     put,
     root,
     splat,
@@ -23,8 +32,36 @@ from ..core.kernels.lanes import (
     width,
 )
 from ..core.kernels.layout import ZERO
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
 
 _FLOOR = 8e-5  # of the mean size; it keeps empty parts of the spectrum, which hold only leakage, from being lifted
+_FAINTEST = 1e-30  # single precision can divide by this
+
+
+class Correlator(NamedTuple):
+    table: Samples
+    twist: Samples
+    edge: Samples  # square edges would correlate with each other, and win once the spectrum is whitened
+    signal: Samples  # room for one in real numbers
+    heard: Samples  # spectra
+    played: Samples
+
+
+def make_correlator(span: int, edge: int) -> Correlator:
+    """For signals in single precision. `span` is their length and the lags together, and `edge` is in samples."""
+    half = 1 << max(4, (span - 1).bit_length() - 1)
+    return Correlator(
+        fourier.twiddles(half, np.complex64),
+        _twist(half),
+        np.sin(np.linspace(0, np.pi / 2, edge + 1)[1:], dtype=np.float32) ** 2,
+        aligned_zeros((2 * half,), np.float32),
+        *aligned_zeros((2, half), np.complex64),
+    )
+
+
+@lru_cache(4)
+def _twist(half: int) -> Samples:
+    return np.exp(0.5j * np.pi * np.arange(half) / half).astype(np.complex64)
 
 
 @routine
@@ -43,55 +80,62 @@ def largest(values: Samples, start: int, stop: int) -> tuple[int, float]:
     return start, size
 
 
-@kernel
-def _transform(samples: Samples, start: int, edge: Samples, table: Samples, spectrum: Samples) -> float:
+@routine
+def transform(correlator: Correlator, samples: Samples, start: int, spectrum: Samples) -> float:
+    """Of samples that begin `start` after the reference. Returns their peak; at 0 there is nothing to correlate."""
+    signal, edge, half = correlator.signal, correlator.edge, len(spectrum)
     _, peak = largest(samples, ZERO, len(samples))
     if not peak:
         return 0.0
-    for i in range(0, len(spectrum), width(spectrum)):
-        store(spectrum, i, splat(spectrum, 0))
+    scale = np.float32(1 / max(peak, _FAINTEST))  # so that no product of two spectra overflows
+    for i in range(len(signal)):
+        put(signal, i, 0)
     for i in range(len(samples)):
-        put(spectrum, start + i, at(samples, i))
+        put(signal, start + i, at(samples, i) * scale)
     for i in range(min(len(edge), len(samples))):
-        spectrum[start + i] *= edge[i]
-        spectrum[start + len(samples) - 1 - i] *= edge[i]
-    forward(spectrum, table)
-    return peak
+        last = start + len(samples) - 1 - i
+        put(signal, start + i, at(signal, start + i) * at(edge, i))
+        put(signal, last, at(signal, last) * at(edge, i))
+    for i in range(half):
+        put(spectrum, i, complex(at(signal, i), at(signal, half + i)))
+    for i in range(0, half, width(spectrum)):
+        store(spectrum, i, product(load(correlator.twist, i), load(spectrum, i), splat(spectrum, 0)))
+    forward(spectrum, correlator.table)
+    return float(peak)
 
 
-@kernel
-def _correlate(heard: Samples, played: Samples, table: Samples, early: int, lags: Samples, rate: float) -> None:
-    """`played` is used up."""
+@inline
+def _whiten_product(heard: Samples, played: Samples) -> None:
     sizes = zero = splat(heard, 0)
     for i in range(0, len(heard), width(heard)):
         store(played, i, conj_product(load(played, i), load(heard, i), zero))
         sizes += absolute(load(played, i))
-    floor = _FLOOR * float_total(sizes) / len(heard) + 1e-150
+    floor = _FLOOR * float_total(sizes) / len(heard) + _FAINTEST
     for i in range(0, len(heard), width(heard)):
         store(played, i, load(played, i) / (root(power(load(played, i))) + floor))
-    inverse(played, table)
-    for i in range(len(lags)):
-        put(lags, i, at(lags, i) + rate * (at(played, (i - early) & (len(played) - 1)).real - at(lags, i)))
 
 
-class Correlator:
-    """For signals in single precision. `span` is their length and the lags together, and `edge` is in samples."""
+@routine
+def add_match(correlator: Correlator, lags: Samples, early: int, rate: float) -> None:
+    """Move `lags` toward how well the two spectra match at each delay from `-early` on. This uses `played` up."""
+    match, signal, half, share = correlator.played, correlator.signal, len(correlator.played), np.float32(rate)
+    _whiten_product(correlator.heard, match)
+    inverse(match, correlator.table)
+    for i in range(0, half, width(match)):
+        store(match, i, conj_product(load(correlator.twist, i), load(match, i), splat(match, 0)))
+    for i in range(half):
+        put(signal, i, at(match, i).real)
+        put(signal, half + i, at(match, i).imag)
+    for i in range(early):
+        put(lags, i, at(lags, i) - share * (at(signal, len(signal) - early + i) + at(lags, i)))
+    for i in range(early, len(lags)):
+        put(lags, i, at(lags, i) + share * (at(signal, i - early) - at(lags, i)))
 
-    def __init__(self, span: int, edge: int) -> None:
-        size = 1 << max(5, (span - 1).bit_length())
-        self._table, (self._heard, self._played) = fourier.twiddles(size), aligned_zeros((2, size), complex)
-        # Square edges would correlate with each other, and win once the spectrum is whitened.
-        self.edge = np.sin(np.linspace(0, np.pi / 2, edge + 1)[1:], dtype=np.float32) ** 2
-        self._transform, self._correlate = Direct(_transform), Direct(_correlate)
 
-    def hear(self, primary: Samples, start: int = 0) -> float:
-        """It begins `start` samples after the reference does. Returns its peak; at 0 there is nothing to correlate."""
-        return float(self._transform.call(primary, start, self.edge, self._table, self._heard))
-
-    def play(self, reference: Samples) -> float:
-        """Returns its peak, as `hear` does."""
-        return float(self._transform.call(reference, 0, self.edge, self._table, self._played))
-
-    def add_to(self, lags: Samples, early: int, rate: float) -> None:
-        """Move `lags` toward how well the two match at each delay from `-early` on. This uses the reference up."""
-        self._correlate.call(self._heard, self._played, self._table, early, lags, rate)
+@kernel
+def correlate(correlator: Correlator, heard: Samples, played: Samples, lags: Samples, early: int) -> None:
+    """Fill `lags` with how well two signals that start together match at each delay from `-early` on."""
+    mode = flush_subnormals()
+    if transform(correlator, heard, ZERO, correlator.heard) and transform(correlator, played, ZERO, correlator.played):
+        add_match(correlator, lags, early, np.float64(1))
+    restore_mode(mode)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples, zero_nonfinite
-from .correlation import Correlator
+from .correlation import correlate, make_correlator
 
 LONGEST_OFFSET = 60.0  # seconds, either way
 _SEARCHED = (12.0, 90.0)  # seconds from the start of each: the short search nearly always does
@@ -46,11 +46,10 @@ def find_offset(primary: Iterable[Samples], reference: Iterable[Samples], sample
 def _match(heard: Samples, played: Samples, rate: float) -> float | None:
     if not (heard.any() and played.any()):
         return None
-    correlator, reach = Correlator(len(heard) + len(played), int(_EDGE * _RATE)), int(1.02 * LONGEST_OFFSET * rate)
+    correlator = make_correlator(len(heard) + len(played), int(_EDGE * _RATE))
+    reach = int(1.02 * LONGEST_OFFSET * rate)
     early, late = min(reach, len(played) - 1), min(reach, len(heard))
-    correlator.hear(heard)
-    correlator.play(played)
-    correlator.add_to(lags := np.zeros(early + late, np.float32), early, 1.0)
+    correlate(correlator, heard, played, lags := np.zeros(early + late, np.float32), early)
     correlation = abs(lags)
     top, near = int(correlation.argmax()), int(0.5 * rate)
     # A sound that repeats also matches its other repeats, so the nearest good match wins.

@@ -66,13 +66,10 @@ class SubbandEngine:
         self._is_geared = bool((self._gears != 1).any())
         packing.pack(own, self._stages)
 
-    def process(self, frames: Samples, adapt: bool) -> tuple[Samples, Samples]:
-        """Return the primaries, late by `latency`, and what is to be taken from them."""
-        shape = len(frames), len(self._stages.heard)
-        primary, removed = np.empty(shape), np.empty(shape)
+    def process(self, frames: Samples, primary: Samples, removed: Samples, adapt: bool) -> None:
+        """Fill the first rows with the primaries, late by `latency`, and with what is to be taken from them."""
         frames = self._notches.apply(in_gear(frames, self._gears) if self._is_geared else frames)
         self._run.call(self._pinned, frames, primary, removed, adapt)
-        return primary, removed
 
     def match_levels(self, frames: Samples) -> None:
         """Until a path has been found, start again in another gear if these frames show that one is needed."""

@@ -91,11 +91,11 @@ class TimeEngine:
     def is_adapting(self) -> bool:
         return self.bands.is_adapting if self.bands else self._step.is_learning
 
-    def process(self, frames: Samples, adapt: bool) -> tuple[Samples, Samples]:
-        """Return the primaries, and what is to be taken from them."""
+    def process(self, frames: Samples, primary: Samples, removed: Samples, adapt: bool) -> None:
+        """Fill the first rows with the primaries, and with what is to be taken from them."""
         step, room, start = self._step, self._room, 0
-        primary = frames[:, : len(self._carried)].copy()
-        removed = np.empty_like(primary)
+        primary, removed = primary[: len(frames)], removed[: len(frames)]
+        primary[:] = frames[:, : len(self._carried)]
         while start < len(frames):
             learns = adapt and not (room and room.resting)
             if not learns:
@@ -108,7 +108,6 @@ class TimeEngine:
                 self._learn(primary[piece])
             start = piece.stop
         removed += self._carried
-        return primary, removed
 
     def _estimate(self, frames: Samples, adapt: bool) -> Samples:
         lines, count, primaries = self._lines, len(frames), frames[:, : len(self._carried)].T.copy()
@@ -192,7 +191,8 @@ class TimeEngine:
         """Reach the kernels that only the end of a hop calls."""
         count = max(self._step.room, self._room.room if self._room else 0)
         noise = np.random.default_rng(0).standard_normal((count, len(self._carried) + len(self._lines.offsets)))
-        self.process(noise.astype(self._carried.dtype), True)
+        primary, removed = np.empty((2, count, len(self._carried)), self._carried.dtype)
+        self.process(noise.astype(self._carried.dtype), primary, removed, True)
 
     def rewind(self) -> None:
         """Go back to the start of the stream, with all that has been learnt."""

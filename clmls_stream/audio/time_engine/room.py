@@ -67,6 +67,7 @@ class Room:
         is_few = 0 < subspace.basis.shape[1] <= _FEW_CONSTRAINTS
         self._powers = np.ones(self._weights.shape[1] * is_few)
         self._frames, self._adapts = np.zeros((self._interval, channels + len(lines.offsets))), True
+        self._unheard = np.empty((self._interval, channels))  # for the bands' own output
         self._filled = self._fed = self._scored = self._rest = 0
         self.resting = 0  # reviews for which the step is to learn nothing
         self._step_is_heard = False
@@ -95,7 +96,7 @@ class Room:
 
     def _feed_bands(self) -> None:
         """Their path is read only at a review, and they run faster on many frames at once."""
-        self._bands.process(self._frames[self._fed : self._filled], self._adapts)
+        self._bands.process(self._frames[self._fed : self._filled], self._unheard, self._unheard, self._adapts)
         self._fed = self._filled
 
     def _review(self, adapt: bool) -> None:

@@ -1,0 +1,171 @@
+"""The delay finder's kernel: keep the last second of each input, and now and then look for an echo in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.checks import Samples
+from ..core.kernels.jit import inline, kernel, routine
+from ..core.kernels.lanes import at, float_total, load, put, splat, store, width
+from ..core.kernels.layout import ZERO
+from ..core.kernels.subnormals import flush_subnormals, restore_mode
+from .correlation import Correlator, add_match, largest, transform
+
+STEADY = 10  # intervals; one coincidence can stay in the window and the memory for fewer
+_MEMORY = 0.75  # of the correlation, from one look to the next
+_SIGNIFICANT = 8.0  # a peak, over the correlation's RMS
+_HINT = 0.75  # of that
+_EARLY_SHARE = 0.4  # a peak this high, shortly before the highest, is the direct sound
+_EAGER_LOOKS = 16
+
+
+class Running:
+    resting: int  # intervals since the last look
+    looks: int
+    channel: int  # the microphone that is listened to
+    identical: int  # whether that is a copy of a reference
+    hinted: int
+
+
+class Echo:
+    """What is known of one reference's."""
+
+    candidate: int  # samples of delay at the last look
+    delay: int  # and at the last that was believed
+    found: int
+    streak: int  # intervals for which the candidate has held
+    loudest: float  # the reference's peak of late
+
+
+class Listener(NamedTuple):
+    """Lengths are in samples after decimation."""
+
+    factor: int
+    window: int
+    lead: int  # the earliest echo
+    early_reach: int  # how far the direct sound may be ahead of the highest peak
+    near: int  # peaks within this are the same
+    running: Samples
+    echoes: Samples  # (references,)
+    seen: Samples  # (references,): whose echo the last look showed
+    recent: Samples  # (1 + references, the window and the latest echo)
+    lags: Samples  # (references, delays from `-lead` on): each one's running correlation
+    correlator: Correlator
+
+
+@inline
+def _is_silent(samples: Samples) -> bool:
+    return not (at(samples, len(samples) - 1) or largest(samples, ZERO, len(samples))[1])
+
+
+@routine
+def _decimate(frames: Samples, channel: int, factor: int, edge: Samples, target: Samples) -> None:
+    """Move `target` on, and fill its end with the sums of `factor` samples."""
+    fresh, starts, columns = len(frames) // factor, _is_silent(target), frames.shape[1]
+    kept = len(target) - fresh
+    for i in range(0, kept - width(target) + 1, width(target)):
+        store(target, i, load(target, i + fresh))
+    for i in range(kept - kept % width(target), kept):
+        put(target, i, at(target, i + fresh))
+    for i in range(fresh):
+        value, j = 0.0, i * factor * columns + channel
+        while j < (i + 1) * factor * columns:
+            value, j = value + at(frames, j), j + columns
+        put(target, kept + i, value)
+    for i in range(min(fresh, len(edge)) if starts else 0):  # the start of the stream is an edge too
+        put(target, kept + i, at(target, kept + i) * at(edge, i))
+
+
+@inline
+def _period(running: Running, echoes: Samples, all_is_well: bool) -> int:
+    """Intervals from one look to the next."""
+    for index in range(len(echoes)):
+        if echoes[index].streak < (2 if all_is_well else 6):
+            return 1 if running.looks < _EAGER_LOOKS else 2
+    return 32 if all_is_well else 4
+
+
+@inline
+def _are_equal(one: Samples, other: Samples) -> bool:
+    i = 0
+    while i < len(one) and at(one, i) == at(other, i):
+        i += 1
+    return i == len(one)
+
+
+@inline
+def _look(listener: Listener) -> bool:
+    """Add the latest window to the correlations, unless it is silent."""
+    recent, correlator, running = listener.recent, listener.correlator, listener.running[0]
+    start, sounding = recent.shape[1] - listener.window, 0
+    for row in range(1, len(recent)):
+        sounding += not _is_silent(recent[row])
+    if not (sounding and transform(correlator, recent[0][start:], start, correlator.heard)):
+        return False
+    running.looks, running.identical = running.looks + 1, 0
+    for index in range(len(listener.echoes)):
+        echo, reference = listener.echoes[index], recent[1 + index]
+        running.identical |= _are_equal(recent[0][start:], reference[start:])
+        peak = transform(correlator, reference, ZERO, correlator.played)
+        echo.loudest = max(0.97 * echo.loudest, peak)
+        if peak:  # a pause in the reference says nothing about the delay, so it counts for less
+            rate = (1 - _MEMORY) * min(1.0, 4 * peak / echo.loudest)
+            add_match(correlator, listener.lags[index], listener.lead, rate)
+    return True
+
+
+@inline
+def _find_peak(lags: Samples, lead: int, reach: int, near: int) -> tuple[int, int, float]:
+    """The direct sound's place, the highest peak's, and how many times that peak is significant."""
+    top, height = largest(lags, ZERO, len(lags))
+    start, stop, squares = max(0, top - lead), min(len(lags), top + lead), splat(lags, 0)
+    for i in range(start, stop - width(lags) + 1, width(lags)):
+        squares += load(lags, i) * load(lags, i)
+    energy = float_total(squares)
+    for i in range(stop - (stop - start) % width(lags), stop):
+        energy += at(lags, i) ** 2
+    floor = _SIGNIFICANT * np.sqrt(energy / (stop - start))
+    # Tones correlate at many lags on both sides, and are no proof that an echo comes early.
+    if not height or (top < lead - 2 and height < 2 * largest(lags, lead, len(lags))[1]):
+        return top, top, 0.0
+    first = max(0, top - reach)
+    while first < top and abs(lags[first]) < max(floor, _EARLY_SHARE * height):
+        first += 1
+    return largest(lags, first, min(len(lags), first + near))[0], top, height / floor
+
+
+@inline
+def _judge(listener: Listener, echo: Echo, lags: Samples, elapsed: int) -> bool:
+    """Whether the echo shows."""
+    lead, factor = listener.lead, listener.factor
+    first, top, significance = _find_peak(lags, lead, listener.early_reach, listener.near)
+    if significance > _HINT and top >= lead - 2:
+        listener.running[0].hinted = 1
+    if significance <= 1:
+        echo.streak = 0
+        return False
+    delay = (first - lead) * factor
+    agrees = echo.streak != 0 and abs(delay - echo.candidate) <= listener.near * factor
+    echo.streak, echo.candidate = echo.streak + min(elapsed, 2) if agrees else 1, delay
+    shows = echo.streak >= STEADY if delay < -2 * factor else significance > 1.5 or echo.streak > 2
+    if shows:
+        echo.delay, echo.found = delay, 1
+    return shows
+
+
+@kernel
+def listen(listener: Listener, frames: Samples, all_is_well: bool) -> bool:
+    """Take (interval, microphones + references). Returns whether it was time to look."""
+    mode, running, recent = flush_subnormals(), listener.running[0], listener.recent
+    microphones = frames.shape[1] - len(listener.echoes)
+    for row in range(len(recent)):
+        column = microphones + row - 1 if row else running.channel % microphones
+        _decimate(frames, column, listener.factor, listener.correlator.edge, recent[row])
+    elapsed = running.resting + 1
+    is_due = elapsed >= _period(running, listener.echoes, all_is_well)
+    running.resting, running.hinted = 0 if is_due else elapsed, 0
+    has_looked = is_due and _look(listener)
+    for index in range(len(listener.echoes)):
+        listener.seen[index] = has_looked and _judge(listener, listener.echoes[index], listener.lags[index], elapsed)
+    restore_mode(mode)
+    return bool(is_due)
