@@ -107,7 +107,7 @@ class Canceller(Processor):
             messages, engine.fresh_warnings = engine.fresh_warnings, ()
             for message in messages:
                 warnings.warn(message, stacklevel=2)
-        return cleaned
+        return cleaned if engine.channels == 1 else cleaned.reshape(-1, engine.channels)
 
     @property
     def samplerate(self) -> float:

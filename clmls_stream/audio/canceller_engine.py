@@ -29,6 +29,7 @@ from .wiring import make_wiring
 
 _SHORT_TAIL = 0.032  # seconds; up to here the time engine converges fast enough, and adds no latency
 _CENTRED_EVERY = 8  # intervals: about a second
+_SINGLE = np.dtype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class CancellerEngine(Engine):
     def _open_passage(self) -> None:
         rate, channels, references, kind = self.samplerate, self.channels, self.references, self._working_type
         self._recent, self._filled = np.zeros((self._interval, channels + references), kind), 0
-        self._primary, self._removed, cleaned = np.zeros((3, self._interval, channels), kind)
+        self._primary, self._removed, as_heard = np.zeros((3, self._interval, channels), kind)
         self._meter = make_meter(rate, channels)
         centring = make_centring(rate, 0 if self.is_complex else channels + references)
         self._centring = None if self.is_complex else centring
@@ -120,15 +121,11 @@ class CancellerEngine(Engine):
         self._delays = make_delay(self._held, channels, kind), make_delay(self._filters.latency, channels, kind)
         self._passage = Pinned(
             Passage(
-                self._recent, self._primary, self._removed, cleaned, self._meter, *self._delays, centring, self._wiring
+                self._recent, self._primary, self._removed, as_heard, self._meter, *self._delays, centring, self._wiring
             )
         )
-        self._take_in, self._give_out = Direct(take_in), Direct(give_out)
-        # Shaped as users' blocks are, with no second axis for one channel.
-        self._heard, self._played, self._cleaned = (
-            table[:, 0] if table.shape[1] == 1 else table
-            for table in (self._recent[:, :channels], self._recent[:, channels:], cleaned)
-        )
+        self._kernels = {one: (Direct(take_in), Direct(give_out)) for one in (kind, _SINGLE)}
+        self._takes_single = self.dtype is None or self.dtype == _SINGLE
 
     @property
     def is_complex(self) -> bool:
@@ -146,32 +143,28 @@ class CancellerEngine(Engine):
         return engine
 
     def process(self, primary: Any, reference: Any, adapt: bool) -> Samples:
-        heard = checks.shaped("primary", primary, self.channels, self._working_type)
-        played = checks.shaped("reference", reference, self.references, self._working_type)
-        count, start = len(heard), 0
-        if count != len(played):
-            checks.same_length("primary", count, "reference", len(played))
-        kind = checks.output_type(primary) if self.dtype is None else self.dtype
+        """Returns (n × channels,). A device's single precision is taken as it is, and given back."""
+        is_single = getattr(primary, "dtype", None) is _SINGLE is getattr(reference, "dtype", None)
+        channels, kind = self.channels, _SINGLE if is_single and self._takes_single else self._working_type
+        heard = checks.block("primary", primary, channels, kind)
+        played = checks.block("reference", reference, self.references, kind)
+        count, done, (enter, leave) = len(heard) // channels, 0, self._kernels[kind]
+        if count * self.references != len(played):
+            checks.same_length("primary", count, "reference", len(played) // self.references)
+        cleaned = np.empty(len(heard), kind)
         with self.lock:
-            if 0 < count <= self._interval - self._filled:  # a device's block, for which more slices would show
-                return self._clean(heard, played, adapt).astype(kind)
-            cleaned = np.empty(heard.shape, kind)
-            while start < count:
-                stop = min(count, start + self._interval - self._filled)
-                cleaned[start:stop], start = self._clean(heard[start:stop], played[start:stop], adapt), stop
-        return cleaned
-
-    def _clean(self, heard: Samples, played: Samples, adapt: bool) -> Samples:
-        """No further than the end of the interval. The result holds until the next call."""
-        start, stop = self._filled, self._filled + len(heard)
-        self._heard[start:stop], self._played[start:stop] = heard, played
-        self._filled = stop % self._interval
-        self._take_in.call(self._passage, start, stop)
-        self._filters.process(self._recent[start:stop], self._primary, self._removed, adapt)
-        self._give_out.call(self._passage, start, stop, adapt)
-        if not self._filled:
-            self._review(adapt)
-        return self._cleaned[: stop - start]
+            while done < count:
+                start, stop = self._filled, self._filled + count - done
+                stop, self._filled = (stop, stop) if stop < self._interval else (self._interval, 0)
+                enter.call(self._passage, heard, played, done, start, stop)
+                self._filters.process(self._recent[start:stop], self._primary, self._removed, adapt)
+                leave.call(self._passage, cleaned, done, start, stop, adapt)
+                done += stop - start
+                if not self._filled:
+                    self._review(adapt)
+        if kind is _SINGLE:
+            return cleaned
+        return checks.like_input(cleaned, primary) if self.dtype is None else cleaned.astype(self.dtype, copy=False)
 
     def _review(self, adapt: bool) -> None:
         """After each interval."""
@@ -294,6 +287,7 @@ class CancellerEngine(Engine):
             self._centring.move(toward_means=False)
         for engine in self._engines:
             engine.prepare()
+        self.process(*self.arguments(np.zeros((1, self.channels + self.references), _SINGLE)), True)
 
     def arguments(self, frames: Samples) -> tuple[Samples, ...]:
         return frames[:, 0] if self.channels == 1 else frames[:, : self.channels], frames[:, self.channels :]

@@ -108,16 +108,14 @@ def admit(meter: Meter, frames: Samples) -> None:
 
 
 @routine
-def subtract(meter: Meter, primary: Samples, removed: Samples, cleaned: Samples) -> None:
-    """Take `removed` from `cleaned` in place. The reduction is measured on `primary`, which is centred."""
+def measure_levels(meter: Meter, primary: Samples, removed: Samples) -> None:
+    """Of a centred primary, before and after `removed` is taken from its first rows."""
     rate, channels = meter.rate, len(meter.levels)
     follow = _OFFSET_SPEED * rate if primary.itemsize == 8 else 0.0  # a real signal's offset is not loudness
-    for i in range(cleaned.size):
-        put(cleaned, i, at(cleaned, i) - at(removed, i))
     for channel in range(channels):
         s = meter.levels[channel]
         before, after, offset_before, offset_after = s.before, s.after, s.offset_before, s.offset_after
-        for i in range(channel, cleaned.size, channels):
+        for i in range(channel, removed.size, channels):
             heard, left = at(primary, i), at(primary, i) - at(removed, i)
             before = (1 - rate) * before + rate * power(heard - offset_before)
             after = (1 - rate) * after + rate * power(left - offset_after)

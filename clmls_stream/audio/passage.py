@@ -6,11 +6,13 @@ A device's block is so short that each call from Python, and each array handed o
 from typing import NamedTuple
 
 from ..core.checks import Samples
-from ..core.kernels.jit import kernel
+from ..core.kernels.jit import inline, kernel
+from ..core.kernels.lanes import at, put
+from ..core.kernels.layout import ZERO
 from ..core.kernels.subnormals import flush_subnormals, restore_mode
 from .centring import Centring, centre_frames
 from .delay import Delay, pass_through
-from .meter import Meter, admit, subtract
+from .meter import Meter, admit, measure_levels
 from .wiring import Wiring, watch_references
 
 
@@ -20,7 +22,7 @@ class Passage(NamedTuple):
     recent: Samples  # the primaries, and then the references
     primary: Samples  # from the filters: the centred primaries, as late as their estimate,
     removed: Samples  # and what is to be taken from them
-    cleaned: Samples
+    as_heard: Samples  # the primaries, as late, with their offsets
     meter: Meter
     held: Delay  # the lookahead
     late: Delay  # the filters' latency
@@ -28,22 +30,34 @@ class Passage(NamedTuple):
     wiring: Wiring
 
 
+@inline
+def _lay_out(source: Samples, done: int, columns: int, frames: Samples, first: int) -> None:
+    """From flat input, of which `done` frames are behind us, into the columns from `first` on."""
+    for column in range(columns):
+        for n in range(len(frames)):
+            put(frames, n * frames.shape[1] + first + column, at(source, (done + n) * columns + column))
+
+
 @kernel
-def take_in(passage: Passage, start: int, stop: int) -> None:
-    """Make these rows of `recent` fit for the filters. The primaries go on to the first rows of `cleaned`."""
-    frames = passage.recent[start:stop]
+def take_in(passage: Passage, heard: Samples, played: Samples, done: int, start: int, stop: int) -> None:
+    """Fill these rows of `recent` from flat input, and make them fit for the filters."""
+    frames, channels = passage.recent[start:stop], passage.primary.shape[1]
+    _lay_out(heard, done, channels, frames, ZERO)
+    _lay_out(played, done, frames.shape[1] - channels, frames, channels)
     admit(passage.meter, frames)
     if len(passage.held.ring):
         pass_through(passage.held, frames, frames)
-    pass_through(passage.late, frames, passage.cleaned)
+    pass_through(passage.late, frames, passage.as_heard)
     centre_frames(passage.centring, frames)
 
 
 @kernel
-def give_out(passage: Passage, start: int, stop: int, adapt: bool) -> None:
-    """Finish the first rows of `cleaned`."""
-    mode = flush_subnormals()
-    subtract(passage.meter, passage.primary, passage.removed, passage.cleaned[: stop - start])
+def give_out(passage: Passage, cleaned: Samples, done: int, start: int, stop: int, adapt: bool) -> None:
+    """Add the same samples, cleaned, to flat output."""
+    mode, removed = flush_subnormals(), passage.removed[: stop - start]
+    for i in range(removed.size):
+        put(cleaned, done * removed.shape[1] + i, at(passage.as_heard, i) - at(removed, i))
+    measure_levels(passage.meter, passage.primary, removed)
     if stop == len(passage.recent):
         watch_references(passage.wiring, passage.meter, passage.recent, adapt)
     restore_mode(mode)

@@ -15,7 +15,6 @@ MAX_MATRIX = 1 << 26  # entries of a constraint matrix or a buffer that argument
 MAX_SAMPLERATE = 1e12
 LARGEST_SOUND = 1e15  # a larger sample would overflow single-precision powers, and is read as zero
 DTYPES = ("float32", "float64", "complex64", "complex128")
-_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
@@ -88,29 +87,23 @@ def finite(name: str, values: ArrayLike, *, real: bool = False) -> Samples:
     return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
 
 
-def shaped(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> Samples:
-    """A block as (n,) for one channel and else as (n, channels), in a type that `dtype` can take without overflow."""
-    array = values if type(values) is np.ndarray else numeric(name, values)
-    if array.dtype != dtype:
-        if array.dtype.kind != "f":
-            numeric(name, array, real=dtype.kind != "c")
-        if array.itemsize > dtype.itemsize // 2:
-            with np.errstate(over="ignore"):  # what overflows becomes infinite, and is counted as such
-                array = array.astype(dtype, order="C")
-    if array.ndim == 1 == channels:
-        return array
-    if array.shape[1:] != (channels,) and array.shape != (0,):
-        expected = "(n,) or (n, 1)" if channels == 1 else f"(n, {channels})"
-        raise ValueError(f"{name} must have shape {expected}: time, then channels; got {array.shape}")
-    return array.reshape(-1) if channels == 1 else array.reshape(-1, channels)
-
-
 def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> Samples:
     """A block of `channels` channels, flattened frame by frame, in the one layout that kernels take."""
-    array = shaped(name, values, channels, dtype)
-    if array.dtype != dtype or not array.flags.carray:
-        array = array.astype(dtype, order="C")
-    return array if channels == 1 else array.reshape(-1)
+    array = values if type(values) is np.ndarray else numeric(name, values)
+    if array.dtype is not dtype and array.dtype != dtype:  # the first test is far quicker
+        if array.dtype.kind != "f":
+            numeric(name, array, real=dtype.kind != "c")
+        if array.itemsize <= dtype.itemsize // 2:
+            array = array.astype(dtype, order="C")
+        else:
+            with np.errstate(over="ignore"):  # what overflows becomes infinite, and is counted as such
+                array = array.astype(dtype, order="C")
+    if array.ndim != 1 or channels != 1:
+        if array.shape[1:] != (channels,) and array.shape != (0,):
+            expected = "(n,) or (n, 1)" if channels == 1 else f"(n, {channels})"
+            raise ValueError(f"{name} must have shape {expected}: time, then channels; got {array.shape}")
+        array = array.reshape(-1)
+    return array if array.flags.carray else array.copy()
 
 
 def same_length(first: str, count: int, second: str, other: int) -> None:
@@ -127,10 +120,6 @@ def zero_nonfinite(values: Samples, limit: float) -> tuple[Samples, int]:
     return np.where(good, values, 0), good.size - int(good.sum())
 
 
-def output_type(given: object) -> np.dtype[Any]:
-    """Single precision out for single precision in."""
-    return _SINGLE if getattr(given, "dtype", None) == _SINGLE else _DOUBLE
-
-
 def like_input(output: Samples, given: object) -> Samples:
-    return output.astype(output_type(given), copy=False)
+    """Single precision out for single precision in."""
+    return output.astype(np.float32) if getattr(given, "dtype", None) == np.float32 else output

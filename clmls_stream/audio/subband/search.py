@@ -106,21 +106,21 @@ def _weighted_power(recent: Samples, echo: Samples) -> np.float32:
     return np.float32(float_total(power))
 
 
-@routine
-def _correlate(recent: Samples, predicted: Samples, frame: int, newest: int) -> float:
-    """Leave each band's product of the primary and the echo that ends in row `newest`.
+@inline
+def _correlate(recent: Samples, predicted: Samples, frame: int, newest: int, stride: int) -> float:
+    """Leave each band's product of the primary and the echo that ends in row `newest`, from every `stride`th frame.
 
     Returns the sum of the products' sizes, which no correlation within this hop can pass.
     """
     ceiling = splat(recent, 0)
     for band in range(0, SEARCH_BANDS, FLOATS):
         re = im = splat(recent, 0)
-        for age in range(SEARCH_FRAMES):
+        for age in range(0, SEARCH_FRAMES, stride):
             n, row = (frame - age) % SEARCH_FRAMES, newest - age if newest >= age else newest - age + len(predicted)
             d_re, d_im = load_row(recent, n, band), load_row(recent, n, SEARCH_BANDS + band)
             y_re, y_im = load_row(predicted, row, band), load_row(predicted, row, SEARCH_BANDS + band)
-            re, im = re + (d_re * y_re + d_im * y_im), im + (d_im * y_re - d_re * y_im)
-        weight = load_row(recent, _WEIGHTS, band)
+            re, im = re + d_re * y_re + d_im * y_im, im + d_im * y_re - d_re * y_im
+        weight = load_row(recent, _WEIGHTS, band) * stride
         re, im = re * weight, im * weight
         store_row(recent, _PRODUCTS, band, re)
         store_row(recent, _PRODUCTS, SEARCH_BANDS + band, im)
@@ -176,12 +176,12 @@ def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[
         powers[age] = _weighted_power(recent, search.predicted[newest - age + rows * (age > newest)])
     for hops in range(rows - SEARCH_FRAMES):
         power, is_near = 0.0, abs(hops - present) < 1
-        for age in range(SEARCH_FRAMES):
-            power += at(powers, hops + age)
+        for age in range(0, SEARCH_FRAMES, 2):
+            power += 2 * at(powers, hops + age)
         # Most delays cannot win, which their power alone shows, or else the ceiling on their correlation.
         if not (is_near or best / tuning.moved_volume**2 < power < heard * tuning.moved_volume**2):
             continue
-        ceiling = _correlate(recent, search.predicted, frame, newest - hops + rows * (hops > newest))
+        ceiling = _correlate(recent, search.predicted, frame, newest - hops + rows * (hops > newest), 2)
         if ceiling * ceiling > best * power > 0 and (is_near or power < ceiling * tuning.moved_volume):
             height, part = _best_step(recent[_PRODUCTS], search.phases)
             is_in_place = abs(hops + part - present) < 3 / SEARCH_STEPS
@@ -190,7 +190,10 @@ def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[
                 best, best_hops, best_part, best_power = height * height / power, hops, part, power
     if best_hops < 0:
         return 0.0, 0.0
-    _correlate(recent, search.predicted, frame, (frame - best_hops) % rows)
+    _correlate(recent, search.predicted, frame, (frame - best_hops) % rows, 1)
+    best_power = 0.0
+    for age in range(SEARCH_FRAMES):
+        best_power += at(powers, best_hops + age)
     height, part = _refine(recent[_PRODUCTS], best_part)
     is_good = height * height > needed * best_power and 1 / LOUDEST_CHANGE < height / best_power < LOUDEST_CHANGE
     return best_hops + part, height / best_power if is_good else 0.0
