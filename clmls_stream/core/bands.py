@@ -5,6 +5,7 @@ rate, so that little aliases; the synthesis window makes the pair reconstruct ex
 real and imaginary, padded with zeros to whole vectors.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ def padded(count: int) -> int:
     return -(-count // FLOATS) * FLOATS
 
 
+@lru_cache(8)
 def windows(size: int) -> tuple[Samples, Samples]:
     """For analysis, with the transform's division by the size, and for synthesis."""
     sine = np.sin(np.pi * (np.arange(size) + 0.5) / size)

@@ -10,7 +10,7 @@ from ...core.checks import Samples
 from ...core.kernels.jit import Direct
 from ...core.kernels.pinned import Pinned
 from ...core.kernels.target import FLOATS
-from ...core.state import State
+from ...core.state import State, fields
 from ..alignment import AUDIO_RATES, longest_offset
 from ..gears import choose_gears, in_gear
 from ..notch import Notches
@@ -49,6 +49,8 @@ class SubbandEngine:
         )
         self._stages: Stages = self._make()
         self._pinned = Pinned(self._stages)
+        # These are read after every interval, and looking a field up by its name is slow.
+        self._changes, self._steady_fits = fields(self._stages.changes.states), self._stages.fit.states["steady_fit"]
         if suppress and tail is None and samplerate > 2 * _WIDE_BAND:
             first = 16 * math.ceil(_WIDE_BAND * size / samplerate / 16)  # the same band at every vector width
             self._stages.filters.lengths[first // FLOATS :] = min(self._taps, _LEAD + _TREBLE_FRAMES * bands.OVERLAP)
@@ -73,7 +75,7 @@ class SubbandEngine:
 
     def match_levels(self, frames: Samples) -> None:
         """Until a path has been found, start again in another gear if these frames show that one is needed."""
-        if self._stages.changes.states["kept"][0]:
+        if self._changes["kept"][0]:
             return
         if (gears := choose_gears(frames, self._gears)) != self._gears.tolist():
             self.restore(packing.unpack(self._make()) | {"notches": 0 * self._notches.memory, "gears": np.array(gears)})
@@ -88,12 +90,12 @@ class SubbandEngine:
     @property
     def fits(self) -> bool:
         """Whether the estimate is, for now, most of what the lead microphone hears."""
-        return bool(self._stages.fit.states["steady_fit"][self._stages.changes.states["lead"][0]] > fit.GOOD_FIT)
+        return bool(self._steady_fits.item(self._changes["lead"].item()) > fit.GOOD_FIT)
 
     @property
     def moves(self) -> int:
         """How often the path has been found again at another delay."""
-        return int(self._stages.changes.states["moves"][0])
+        return int(self._changes["moves"].item())
 
     def delay(self, reference: int) -> float | None:
         """In samples, once the reference is aligned."""
@@ -101,15 +103,14 @@ class SubbandEngine:
         return offset + direct + float(self._stages.alignment.clock["lag"][0]) if aligned else None
 
     def lead_with(self, channel: int) -> None:
-        changes = self._stages.changes.states
-        if changes["lead"][0] != channel:
-            changes["lead"], changes["kept"] = channel, 0
+        if self._changes["lead"][0] != channel:
+            self._changes["lead"][0], self._changes["kept"][0] = channel, 0
 
     def expect_echo(self) -> None:
         """There is a hint of one, so a guard that is still up stays a little longer."""
-        guards = self._stages.guard.states
-        waiting = (guards["doubt"] > 0) & (guards["presence"] == 0)
-        guards["doubt"][waiting] = np.maximum(guards["doubt"][waiting], guard.Tuning.doubt / 4)
+        for state in self._stages.guard.states if self._stages.suppress else ():
+            if state["doubt"] > 0 and not state["presence"]:
+                state["doubt"] = max(state["doubt"], guard.Tuning.doubt / 4)
 
     def expect_gap(self) -> None:
         """For a moment the estimate may be of other sound than is heard. A talker who is believed goes on as before."""

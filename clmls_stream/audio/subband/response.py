@@ -1,5 +1,6 @@
 """The bands' weights as an impulse response: what the filters do on average, wherever in a hop a sound falls."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,15 @@ class Scratch(NamedTuple):
     path: Samples  # from a frame before the reference's offset to a frame after its taps
 
 
-def make_scratch(size: int, taps: int, width: int) -> Scratch:
+@lru_cache(8)
+def _window(size: int) -> Samples:
     analysis, synthesis = bands.windows(size)
-    window = np.pad(np.correlate(synthesis, analysis, "full") * OVERLAP / size, (1, 0)).astype(np.float32)
-    return Scratch(
-        window, np.zeros((2, width), np.float32), np.zeros((taps + 2 * OVERLAP) * size // OVERLAP, np.float32)
-    )
+    return np.pad(np.correlate(synthesis, analysis, "full") * OVERLAP / size, (1, 0)).astype(np.float32)
+
+
+def make_scratch(size: int, taps: int, width: int) -> Scratch:
+    path = np.zeros((taps + 2 * OVERLAP) * size // OVERLAP, np.float32)
+    return Scratch(_window(size), np.zeros((2, width), np.float32), path)
 
 
 @routine

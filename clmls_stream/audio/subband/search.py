@@ -19,6 +19,7 @@ SEARCH_BANDS, SEARCH_FRAMES = 48, 8  # up to 3 kHz, and 32 ms
 SEARCH_STEPS = 32  # delays tried within one hop
 LOUDEST_CHANGE = 30.0  # of the volume, in amplitude, either way
 _SCOUTED = 32  # taps; later ones hold too little of an echo to help find it
+_SWEEP_STRIDE = 2  # frames overlap, so every other one is enough to choose a delay, which all of them then confirm
 _WEIGHTS, _PRODUCTS = SEARCH_FRAMES, SEARCH_FRAMES + 1  # the spare rows of `recent`
 
 
@@ -164,36 +165,39 @@ def _refine(products: Samples, delay: float) -> tuple[float, float]:
     return height, delay
 
 
+@inline
+def _window_power(powers: Samples, hops: int, stride: int) -> float:
+    power = 0.0
+    for age in range(0, SEARCH_FRAMES, stride):
+        power += at(powers, hops + age)
+    return stride * power
+
+
 @routine
 def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[float, float]:
     """The (delay in hops, gain) at which the kept path explains the primary clearly better, or a gain of 0."""
     tuning, recent = search.tuning[0], search.recent
     heard, left = _whiten(tuning, recent, lead.scale.audible, lead.width)
     needed = max(tuning.likeness * heard, heard - tuning.improvement * left)
-    best, best_hops, best_part, best_power = 0.5 * needed, -1, 0.0, 0.0
+    best, best_hops, best_part = 0.5 * needed, -1, 0.0
     rows, newest, powers = len(search.predicted), frame % len(search.predicted), search.powers
     for age in range(rows):
         powers[age] = _weighted_power(recent, search.predicted[newest - age + rows * (age > newest)])
     for hops in range(rows - SEARCH_FRAMES):
-        power, is_near = 0.0, abs(hops - present) < 1
-        for age in range(0, SEARCH_FRAMES, 2):
-            power += 2 * at(powers, hops + age)
+        power, is_near = _window_power(powers, hops, _SWEEP_STRIDE), abs(hops - present) < 1
         # Most delays cannot win, which their power alone shows, or else the ceiling on their correlation.
         if not (is_near or best / tuning.moved_volume**2 < power < heard * tuning.moved_volume**2):
             continue
-        ceiling = _correlate(recent, search.predicted, frame, newest - hops + rows * (hops > newest), 2)
+        ceiling = _correlate(recent, search.predicted, frame, newest - hops + rows * (hops > newest), _SWEEP_STRIDE)
         if ceiling * ceiling > best * power > 0 and (is_near or power < ceiling * tuning.moved_volume):
             height, part = _best_step(recent[_PRODUCTS], search.phases)
             is_in_place = abs(hops + part - present) < 3 / SEARCH_STEPS
             is_as_loud = power / tuning.moved_volume < height < power * tuning.moved_volume
             if height * height > best * power and (is_in_place or is_as_loud):
-                best, best_hops, best_part, best_power = height * height / power, hops, part, power
+                best, best_hops, best_part = height * height / power, hops, part
     if best_hops < 0:
         return 0.0, 0.0
     _correlate(recent, search.predicted, frame, (frame - best_hops) % rows, 1)
-    best_power = 0.0
-    for age in range(SEARCH_FRAMES):
-        best_power += at(powers, best_hops + age)
-    height, part = _refine(recent[_PRODUCTS], best_part)
-    is_good = height * height > needed * best_power and 1 / LOUDEST_CHANGE < height / best_power < LOUDEST_CHANGE
-    return best_hops + part, height / best_power if is_good else 0.0
+    (height, part), power = _refine(recent[_PRODUCTS], best_part), _window_power(powers, best_hops, 1)
+    is_good = height * height > needed * power and 1 / LOUDEST_CHANGE < height / power < LOUDEST_CHANGE
+    return best_hops + part, height / power if is_good else 0.0

@@ -4,6 +4,7 @@ Passed as itself, each of its arrays is unpacked at every call, and copied again
 than a short block's work. A kernel reads a `Pinned` tuple's fields as usual, and fetches only those that it uses.
 """
 
+import struct
 from collections.abc import Iterator
 from itertools import count
 from typing import Any
@@ -37,23 +38,24 @@ class Pinned:
     """Its arrays must be contiguous. Its numbers are copied, so a later change to them is not seen."""
 
     def __init__(self, contents: tuple[Any, ...]) -> None:
-        self._contents, self._words = contents, np.array(list(_words(contents)), np.int64)
+        self._contents, self._words = contents, np.array(_words(contents, []), np.int64)
         if (kind := kind_of(contents)) not in _TYPES:
             _TYPES[kind] = _PinnedType(typeof(contents))
         self.address, self._numba_type_ = self._words.ctypes.data, _TYPES[kind]
 
 
-def _words(value: Any) -> Iterator[int]:
+def _words(values: tuple[Any, ...], words: list[int]) -> list[int]:
     """An array is its address and its shape. A number is the bits of a double."""
-    if isinstance(value, tuple):
-        for field in value:
-            yield from _words(field)
-    elif isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
-            raise ValueError("only contiguous arrays can be pinned")
-        yield from (value.ctypes.data, *value.shape)
-    else:
-        yield int(np.float64(value).view(np.int64))
+    for value in values:
+        if isinstance(value, tuple):
+            _words(value, words)
+        elif isinstance(value, np.ndarray):
+            if not value.flags.c_contiguous:
+                raise ValueError("only contiguous arrays can be pinned")
+            words += value.ctypes.data, *value.shape
+        else:
+            words += struct.unpack("q", struct.pack("d", value))
+    return words
 
 
 def _size(kind: Any) -> int:

@@ -1,8 +1,8 @@
 """The Fourier transform of a short real frame, in single precision, whose length is any multiple of four.
 
 The frame is laid out as a table. Each column is multiplied by a small DFT matrix, which leaves its spectrum along
-the lanes of a vector. The transform across the columns is then the same in every lane, so it needs no shuffles: it takes
-factors of four as an FFT does, and whatever factor is left by a matrix.
+the lanes of a vector. The transform across the columns is then the same in every lane, so it needs no shuffles. It
+takes factors of four as an FFT does, and whatever factor is left by a matrix.
 """
 
 from functools import lru_cache
