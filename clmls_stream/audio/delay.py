@@ -31,13 +31,15 @@ def make_delay(samples: int, columns: int, dtype: DTypeLike) -> Delay:
 def pass_through(delay: Delay, source: Samples, target: Samples) -> None:
     """The two are contiguous, and may be the same array."""
     ring, (rows, columns) = delay.ring, delay.ring.shape
-    for column in range(columns):
-        slot = delay.oldest[0]
-        for n in range(len(source)):
-            value = late = at(source, n * source.shape[1] + column)
-            if rows:
-                late = at(ring, slot * columns + column)
-                put(ring, slot * columns + column, value)
-                slot = slot + 1 if slot + 1 < rows else 0
-            put(target, n * target.shape[1] + column, late)
+    done, slot = 0, delay.oldest[0]
+    while done < len(source):
+        count = min(len(source) - done, rows - slot) if rows else len(source)
+        for column in range(columns):
+            for n in range(count):
+                value = late = at(source, (done + n) * source.shape[1] + column)
+                if rows:
+                    late = at(ring, (slot + n) * columns + column)
+                    put(ring, (slot + n) * columns + column, value)
+                put(target, (done + n) * target.shape[1] + column, late)
+        done, slot = done + count, slot + count if slot + count < rows else 0
     delay.oldest[0] = slot

@@ -8,7 +8,7 @@ from ...core.kernels.jit import inline, routine
 from ...core.kernels.lanes import load, store
 from ...core.kernels.target import FLOATS
 from .align import IMAGINARY, REAL
-from .filters import FAST, KEPT, SLOW, TAP, UNCERTAINTY
+from .filters import FAST, KEPT, SLOW, TAP, UNCERTAINTY, Filters, blended
 from .fit import GOOD_FIT, POOR_FIT, Fit
 from .playback import Playback
 from .search import LOUDEST_CHANGE, SEARCH_FRAMES
@@ -38,13 +38,14 @@ def is_worth_keeping(tuning: Tuning, state: Changes, frame: Frame, fit: Fit, num
 
 
 @routine
-def keep_path(taps: Samples, frame: Frame) -> None:
+def keep_path(filters: Filters, frame: Frame) -> None:
+    taps = filters.taps[frame.microphone]
     for reference in range(len(taps)):
         for group in range(taps.shape[2]):
             fast, slow, kept = taps[reference, FAST, group], taps[reference, SLOW, group], taps[reference, KEPT, group]
             blend = load(frame.signals.blend, group * FLOATS)
             for i in range(0, len(kept), FLOATS):
-                store(kept, i, load(slow, i) + blend * (load(fast, i) - load(slow, i)))
+                store(kept, i, blended(fast, slow, i, filters.own[group], blend))
 
 
 @routine

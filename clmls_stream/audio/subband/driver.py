@@ -60,7 +60,7 @@ def _cancel(stages: Stages, frame: Frame) -> None:
     judge_fit(stages.fit, frame)
     apply_trust(stages.trust, frame, fit)
     if is_worth_keeping(stages.changes.tuning[0], changes, frame, fit, number):
-        keep_path(stages.filters.taps[frame.microphone], frame)
+        keep_path(stages.filters, frame)
         changes.kept |= frame.microphone == changes.lead
 
 
@@ -143,8 +143,9 @@ def _run_frame(stages: Stages, adapt: bool) -> None:
         turned, weight = measure_lateness(alignment.tuning[0], frame)
         turn, evidence = turn + turned, evidence + weight
 
-    lead = _frame_of(stages, stages.changes.states[0].lead, adapt)
-    played = scout(stages.search, streams, alignment, stages.filters.taps[lead.microphone], lead)
+    changes = stages.changes.states[0]
+    lead = _frame_of(stages, changes.lead, adapt)
+    played = scout(stages.search, streams, alignment, stages.filters.taps[lead.microphone], lead, changes.kept != 0)
     follow_playback(stages.playback.tuning[0], stages.playback.states[0], played, stages.seconds)
     for microphone in range(len(stages.heard)):
         frame = _frame_of(stages, microphone, adapt)

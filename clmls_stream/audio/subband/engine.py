@@ -19,12 +19,13 @@ from .driver import retake_spectra, run
 from .filters import KEPT
 from .response import make_scratch, write_responses
 from .stage import Filter
-from .stages import Stages, by_tap, make_stages, row_of
+from .stages import Stages, by_tap, copy_shared_taps, make_stages, row_of
 
 DEFAULT_TAIL = 0.25  # seconds
 _FRAME = 0.016  # seconds, at most
 _LEAD = 3  # taps kept ahead of the direct sound, which a frame smears out both ways
-_WIDE_BAND, _TREBLE_FRAMES = 8000, 4  # Hz, above which a suppressor with the default tail filters only this many frames
+_SPEECH_BAND, _OWN_TAPS = 3000, 32  # Hz, above which the two filters share all but this many taps
+_WIDE_BAND, _TREBLE_FRAMES = 8000, 4  # Hz, above which a suppressor filters only this many frames
 
 
 class SubbandEngine:
@@ -51,13 +52,21 @@ class SubbandEngine:
         self._pinned = Pinned(self._stages)
         # These are read after every interval, and looking a field up by its name is slow.
         self._changes, self._steady_fits = fields(self._stages.changes.states), self._stages.fit.states["steady_fit"]
-        if suppress and tail is None and samplerate > 2 * _WIDE_BAND:
-            first = 16 * math.ceil(_WIDE_BAND * size / samplerate / 16)  # the same band at every vector width
-            self._stages.filters.lengths[first // FLOATS :] = min(self._taps, _LEAD + _TREBLE_FRAMES * bands.OVERLAP)
+        if tail is None:
+            self._thin_out_treble(samplerate, suppress)
         self._notches = Notches(protect, samplerate, references, seconds)
         self._gears, self._is_geared = np.ones(references), False
         self._scratch = make_scratch(size, self._taps, self._stages.scale.shape[1])
         self._run, self._retake, self._write_responses = map(Direct, (run, retake_spectra, write_responses))
+
+    def _thin_out_treble(self, samplerate: float, suppress: bool) -> None:
+        """It holds little of a voice, and dies away soonest in a room."""
+        filters, band_width = self._stages.filters, samplerate / (bands.OVERLAP * self.hop)
+        # Each starts at the same band whatever the vectors' width.
+        high, highest = (16 * math.ceil(hertz / band_width / 16) // FLOATS for hertz in (_SPEECH_BAND, _WIDE_BAND))
+        filters.own[high:] = _OWN_TAPS
+        if suppress and samplerate > 2 * _WIDE_BAND:
+            filters.lengths[highest:] = filters.own[highest:] = _LEAD + _TREBLE_FRAMES * bands.OVERLAP
 
     def state(self) -> State:
         return packing.unpack(self._stages) | {"notches": self._notches.memory, "gears": self._gears}
@@ -137,6 +146,7 @@ class SubbandEngine:
         taps, first = by_tap(stages.filters)[:, reference], max(0, -shift)
         last = max(first, min(length, length - shift))
         if shift:
+            copy_shared_taps(stages.filters)
             taps *= (np.arange(length) < stages.filters.lengths[:, None])[:, :, None, None]  # the rest were not tended
             taps[:, :, :, first:last] = taps[:, :, :, first + shift : last + shift].copy()
             taps[:, :, :, :first] = taps[:, :, :, last:] = stages.search.predicted[:] = 0

@@ -8,7 +8,7 @@ from ...core.kernels.target import FLOATS
 from ...core.state import State, fields, fill, nested
 from .search import SEARCH_BANDS, SEARCH_FRAMES
 from .stage import Filter, Signals, Stage
-from .stages import ROWS, Stages
+from .stages import ROWS, Stages, copy_shared_taps, merge_shared_taps, row_of
 from .uncertainty import Gains
 
 _FILTERS = ("fast", "slow", "kept")
@@ -71,6 +71,7 @@ def _places(stages: Stages) -> dict[str, tuple[Samples, Samples, int]]:
 
 
 def unpack(stages: Stages) -> State:
+    copy_shared_taps(stages.filters)
     state = _plain(stages)
     for name, (buffer, index, further) in _places(stages).items():
         flat = buffer.reshape(-1)
@@ -87,3 +88,4 @@ def pack(state: State, stages: Stages) -> None:
         flat = buffer.reshape(-1)
         flat[index + further] = checked[name].imag
         flat[index] = checked[name].real
+    merge_shared_taps(stages.filters, row_of(stages.signals, Signals, "blend"))

@@ -13,7 +13,7 @@ from ...core.kernels.lanes import at, load, load_row, named_rows, put, store_row
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
 from ...core.kernels.target import FLOATS
 from .align import IMAGINARY, REAL, set_turn
-from .filters import FAST, SLOW, TAP
+from .filters import FAST, SLOW, TAP, blended
 from .stage import Signals
 from .stages import Stages
 
@@ -45,13 +45,11 @@ def _find_path(stages: Stages, microphone: int, reference: int, scratch: Scratch
     for tap in range(taps.shape[2] // TAP):
         for group in range(taps.shape[1]):
             band, fast, slow = group * FLOATS, taps[FAST, group], taps[SLOW, group]
-            blend, re, im = (
-                load(blends, band),
-                load(slow, tap * TAP + REAL),
-                load(slow, tap * TAP + IMAGINARY),
+            blend, own = load(blends, band), stages.filters.own[group]
+            re, im = (
+                blended(fast, slow, tap * TAP + REAL, own, blend),
+                blended(fast, slow, tap * TAP + IMAGINARY, own, blend),
             )
-            re += blend * (load(fast, tap * TAP + REAL) - re)
-            im += blend * (load(fast, tap * TAP + IMAGINARY) - im)
             cosine, sine = load_row(turn, 0, band), load_row(turn, 1, band)
             store_row(spectrum, 0, band, re * cosine - im * sine)
             store_row(spectrum, 1, band, re * sine + im * cosine)

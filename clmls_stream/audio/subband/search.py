@@ -46,7 +46,7 @@ def search_phases() -> Samples:
 
 
 @routine
-def scout(search: Search, streams: Streams, alignment: Alignment, taps: Samples, lead: Frame) -> float:
+def scout(search: Search, streams: Streams, alignment: Alignment, taps: Samples, lead: Frame, is_kept: bool) -> float:
     """Note this frame of the lead microphone and of its kept path's echo. Returns the undelayed references' power."""
     frame, least, spectrum = frames_seen(streams), least_offset(alignment.places), streams.bank.spectrum
     predicted, recent = search.predicted[frame % len(search.predicted)], search.recent[frame % SEARCH_FRAMES]
@@ -61,7 +61,7 @@ def scout(search: Search, streams: Streams, alignment: Alignment, taps: Samples,
             store(ring, slot + REAL, load_row(spectrum, 0, band))
             store(ring, slot + IMAGINARY, load_row(spectrum, 1, band))
             y_re, y_im, i = load(predicted, band), load(predicted, SEARCH_BANDS + band), slot
-            for tap in range(0, min(len(kept), _SCOUTED * TAP), TAP):
+            for tap in range(0, min(len(kept), _SCOUTED * TAP) * is_kept, TAP):
                 w_re, w_im = load(kept, tap + REAL), load(kept, tap + IMAGINARY)
                 u_re, u_im = load(ring, i + REAL), load(ring, i + IMAGINARY)
                 y_re, y_im = y_re + (w_re * u_re - w_im * u_im), y_im + (w_re * u_im + w_im * u_re)

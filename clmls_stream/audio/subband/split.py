@@ -7,7 +7,7 @@ import numpy as np
 from ...core.bands import OVERLAP, Bank, analyse, feed, synthesise
 from ...core.checks import Samples
 from ...core.kernels.jit import inline, routine
-from ...core.kernels.lanes import Row, at, float_total, load_row, splat, store
+from ...core.kernels.lanes import Row, at, float_total, load_row, put, splat, store
 from ...core.kernels.target import FLOATS
 
 
@@ -35,11 +35,15 @@ def pass_samples(streams: Streams, frames: Samples, primary: Samples, removed: S
     filled, late = seen % hop_of(streams), (seen + 1 - streams.pending.shape[1]) % ring
     for channel in range(len(streams.lines)):
         feed(streams.lines[channel], seen, frames, channel)
-    for index in range(len(streams.pending)):
+    microphones, unwrapped = len(streams.pending), min(len(frames), ring - late)
+    for index in range(microphones):
         line, pending = streams.lines[index], streams.pending[index]
+        for n in range(unwrapped):
+            put(primary, n * microphones + index, at(line, late + n))
+        for n in range(unwrapped, len(frames)):
+            put(primary, n * microphones + index, at(line, n - unwrapped))
         for n in range(len(frames)):
-            primary[n, index] = at(line, late + n if late + n < ring else late + n - ring)
-            removed[n, index] = at(pending, filled + n + 1)
+            put(removed, n * microphones + index, at(pending, filled + n + 1))
     streams.seen[0] += len(frames)
 
 

@@ -1,6 +1,7 @@
 """All the stages of one engine, and how they start."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from . import (
     trust,
     uncertainty,
 )
-from .filters import KEPT, TAP, Filters
+from .filters import FAST, KEPT, SLOW, TAP, Filters
 from .split import Streams
 from .stage import Filter, Nothing, Scale, Signals, Stage, make_rows, make_stage
 
@@ -81,6 +82,26 @@ def by_tap(filters: Filters) -> Samples:
     return filters.taps.reshape(*filters.taps.shape[:-1], -1, 3, FLOATS)
 
 
+def _shared(filters: Filters) -> Iterator[tuple[int, Samples, Samples]]:
+    """(a group of bands, the fast filter's idle row for its shared taps, those taps), as in `by_tap`"""
+    taps = by_tap(filters)
+    for group, (own, length) in enumerate(zip(filters.own.tolist(), filters.lengths.tolist(), strict=True)):
+        if own < length:
+            yield group, taps[:, :, FAST, group, own:], taps[:, :, SLOW, group, own:]
+
+
+def copy_shared_taps(filters: Filters) -> None:
+    """Into the fast filter's row, so that it reads as a whole filter."""
+    for _, fast, shared in _shared(filters):
+        fast[:] = shared
+
+
+def merge_shared_taps(filters: Filters, blends: Samples) -> None:
+    """A saved state may hold two whole filters. Their blend keeps its estimate. `blends` is (microphones, bands)."""
+    for group, fast, shared in _shared(filters):
+        shared += blends[:, None, None, None, group * FLOATS : (group + 1) * FLOATS] * (fast - shared)
+
+
 def _floats(*shape: int) -> Samples:
     return aligned_zeros(shape, np.float32)
 
@@ -119,7 +140,10 @@ def make_stages(
             _floats(references, groups, (taps + 1) * align.SLOT),
         ),
         filters=Filters(
-            _floats(*pairs, 3, groups, taps * TAP), np.full(groups, taps), make_rows(Filter, (microphones, 2), width)
+            _floats(*pairs, 3, groups, taps * TAP),
+            np.full(groups, taps),
+            np.full(groups, taps),
+            make_rows(Filter, (microphones, 2), width),
         ),
         uncertainty=uncertainty.Uncertainty(
             records(uncertainty.Tuning, 1, "f4"),

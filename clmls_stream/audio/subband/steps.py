@@ -17,7 +17,7 @@ class Tuning:
     alpha: float = 5000.0  # over the band's level: errors 37 dB down get half a step
     level_memory: float = 1.0  # s
     fast_memory: float = 0.025  # s, of the fast filter's N, which must not mistake a change for a talker
-    fast_caution: float = 0.5  # times N
+    fast_caution: float = 0.4  # times N
     fast_confidence: float = 0.8  # c; frames overlap, so each tells less than it seems to
     slow_memory: float = 0.008  # s; the slow filter must stop at a talker's first sound
     slow_caution: float = 5.0

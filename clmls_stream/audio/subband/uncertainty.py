@@ -129,7 +129,7 @@ def _tend(
         slow_floor, fast_kept = gain * (seconds * tuning.slow_floor), (1 - wander) * ratio
         pulls = (1 - blend) * (1 - blend) * (seconds / tuning.to_fast), blend * blend * (seconds / tuning.to_slow)
         fast_spread, slow_spread = load(frame.fast.spread, band), load(frame.slow.spread, band)
-        for j in range(filters.lengths[group]):
+        for j in range(filters.own[group]):
             tap = j * TAP
             re, im = load(fast, tap + REAL) * shrink, load(fast, tap + IMAGINARY) * shrink
             of_fast = (
@@ -142,8 +142,18 @@ def _tend(
             fast_spread += load(fast, tap + UNCERTAINTY) * load_row(spectra, group, slot + POWER)
             slow_spread += load(slow, tap + UNCERTAINTY) * load_row(spectra, group, slot + POWER)
             slot = slot + SLOT if slot + SLOT < spectra.shape[1] else 0
-        store(frame.fast.spread, band, fast_spread)
-        store(frame.slow.spread, band, slow_spread)
+        late_spread = splat(taps, 0)  # the shared taps' uncertainty grows as the fast filter's does
+        for j in range(filters.own[group], filters.lengths[group]):
+            tap = j * TAP
+            re, im = load(slow, tap + REAL) * shrink, load(slow, tap + IMAGINARY) * shrink
+            p = load(slow, tap + UNCERTAINTY) * fast_kept + wander * (re * re + im * im) + fast_floor * at(prior, j)
+            store(slow, tap + REAL, re)
+            store(slow, tap + IMAGINARY, im)
+            store(slow, tap + UNCERTAINTY, p)
+            late_spread += p * load_row(spectra, group, slot + POWER)
+            slot = slot + SLOT if slot + SLOT < spectra.shape[1] else 0
+        store(frame.fast.spread, band, fast_spread + late_spread)
+        store(frame.slow.spread, band, slow_spread + late_spread)
     track.applied = track.gain
 
 
