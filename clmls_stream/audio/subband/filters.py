@@ -56,13 +56,10 @@ def _pass(weights: Samples, tap: int, end: int, step: Triple, sums: Triple, ring
     """Over the taps from place `tap` to `end`."""
     slot = newest + tap if newest + tap < len(ring) else newest + tap - len(ring)
     new = load(ring, slot + REAL), load(ring, slot + IMAGINARY), load(ring, slot + POWER)
-    while tap < end:  # in two stretches, either side of the ring's end
+    while tap < end:
         slot = slot + SLOT if slot + SLOT < len(ring) else 0
-        stop, shift = min(end, tap + len(ring) - slot), slot - tap
-        while tap < stop:
-            slot = tap + shift
-            old = load(ring, slot + REAL), load(ring, slot + IMAGINARY), load(ring, slot + POWER)
-            sums, new, tap = _tap(weights, tap, step, sums, old, new), old, tap + TAP
+        old = load(ring, slot + REAL), load(ring, slot + IMAGINARY), load(ring, slot + POWER)
+        sums, new, tap = _tap(weights, tap, step, sums, old, new), old, tap + TAP
     return sums
 
 
