@@ -287,7 +287,8 @@ class CancellerEngine(Engine):
             self._centring.move(toward_means=False)
         for engine in self._engines:
             engine.prepare()
-        self.process(*self.arguments(np.zeros((1, self.channels + self.references), _SINGLE)), True)
+        primary, reference = self.arguments(np.zeros((1, self.channels + self.references), _SINGLE))
+        self.process(primary, reference, True)  # single precision has kernels of its own
 
     def arguments(self, frames: Samples) -> tuple[Samples, ...]:
         return frames[:, 0] if self.channels == 1 else frames[:, : self.channels], frames[:, self.channels :]

@@ -1,15 +1,26 @@
 """Scale a reference whose level is so far from the primary's that single precision could not hold the path's gain."""
 
-import math
+import numpy as np
 
 from ..core.checks import LARGEST_SOUND, Samples
+from ..core.kernels.jit import kernel
 
 _GEAR, _OUT_OF_REACH, _FAINTEST = 2.0**40, 1e9, 1e-12  # amplitudes
 
 
+@kernel
+def _measure(frames: Samples, levels: Samples) -> None:
+    for column in range(len(levels)):
+        energy = 0.0
+        for sample in frames[:, column]:
+            energy += sample * sample
+        levels[column] = np.sqrt(energy / len(frames))
+
+
 def choose_gears(frames: Samples, gears: Samples) -> list[float]:
     """A factor for each reference, which are the last columns. It stays as it is unless it must change."""
-    levels = [math.sqrt(column @ column / len(frames)) for column in frames.T]
+    _measure(frames, measured := np.empty(frames.shape[1]))
+    levels = measured.tolist()
     primary, references = max(levels[: -len(gears)]), levels[-len(gears) :]
     return [_gear_for(primary, *reference) for reference in zip(references, gears.tolist(), strict=True)]
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from .checks import Samples
 from .kernels.allocation import aligned_zeros
-from .kernels.jit import routine
-from .kernels.lanes import Row, at, float_total, load, put, splat
+from .kernels.jit import inline, routine
+from .kernels.lanes import Row, at, float_total, load, put, reverse, splat, store
 from .kernels.real_fourier import Plan, make_plan, transform
 from .kernels.target import FLOATS
 
@@ -84,23 +84,28 @@ def analyse_lowest(bank: Bank, ring: Samples, end: int, bands: int) -> float:
     return float(size * energy + at(real, 0) ** 2 + at(real, size // 2) ** 2) / 2
 
 
+@inline
+def _unfold(frame: Samples, even: Row, odd: Row) -> None:
+    """Fill the frame's first half with their difference, and its second, from the end, with their sum."""
+    size, half, k = len(frame), len(frame) // 2, 1
+    while k + FLOATS <= half:
+        store(frame, k, load(even, k) - load(odd, k))
+        store(frame, size - k - FLOATS + 1, reverse(load(even, k) + load(odd, k)))
+        k += FLOATS
+    for n in range(k, half):
+        put(frame, n, at(even, n) - at(odd, n))
+        put(frame, size - n, at(even, n) + at(odd, n))
+    put(frame, 0, at(even, 0))
+    put(frame, half, at(even, half))
+
+
 @routine
 def from_spectrum(bank: Bank, real: Row, imaginary: Row) -> None:
     """Fill the bank's frame from this spectrum. The Hartley transform is its own inverse."""
     frame, size = bank.frames[FRAME], bank.frames.shape[1]
-    half = size // 2
-    put(frame, 0, at(real, 0))
-    put(frame, half, at(real, half))
-    for k in range(1, half):
-        put(frame, k, at(real, k) - at(imaginary, k))
-    for k in range(1, half):
-        put(frame, size - k, at(real, k) + at(imaginary, k))
+    _unfold(frame, real, imaginary)
     transform(bank.plan, frame, bank.spectrum, size)
-    even, odd = bank.spectrum[0], bank.spectrum[1]
-    for n in range(half + 1):
-        put(frame, n, at(even, n) - at(odd, n))
-    for n in range(1, half):
-        put(frame, size - n, at(even, n) + at(odd, n))
+    _unfold(frame, bank.spectrum[0], bank.spectrum[1])
 
 
 @routine

@@ -213,3 +213,22 @@ def test_a_tone_that_starts_early_in_a_call_is_not_taken_for_a_resonance(onset):
     heard = 0.5 * np.r_[np.zeros(1024), played[:-1024]]
     heard[onset : onset + 96000] += tone(500, 96000, 48000)
     assert cs.replay(cs.Canceller(48000), heard, played)[129600:139200].std() < 0.002
+
+
+@pytest.mark.parametrize("options", [{}, {"channels": 2, "references": 3, "lookahead": 0.01}, {"tail": 0.005}])
+def test_single_precision_is_cleaned_as_double_precision_is_and_rounded_last(options):
+    played = noise(0, (9000, options.get("references", 1))).astype(np.float32)
+    heard = 100 + np.roll(played[:, : options.get("channels", 1)], 30, axis=0)
+    heard[5000] = played[6000] = np.nan
+
+    def clean(primary, reference, **more):
+        canceller = cs.Canceller(16000, **options, **more)
+        parts = [canceller.process(primary[i : i + 3001], reference[i : i + 3001]) for i in range(0, 9000, 3001)]
+        assert canceller.stats.nonfinite == heard.shape[1] + played.shape[1]
+        return np.concatenate(parts)
+
+    double = clean(heard.astype(float), played.astype(float))
+    np.testing.assert_array_equal(clean(heard, played), double.astype(np.float32), strict=True)
+    np.testing.assert_array_equal(clean(heard, played.astype(float)), double.astype(np.float32), strict=True)
+    np.testing.assert_array_equal(clean(heard.astype(float), played), double, strict=True)
+    np.testing.assert_array_equal(clean(heard, played, dtype=float), double, strict=True)

@@ -147,6 +147,7 @@ WATCHING_THE_COMPILER = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 import clmls_stream as cs
+from clmls_stream.core.processor import process_frames
 from tests.processors import PROCESSORS
 
 def loaded():
@@ -159,6 +160,8 @@ with cs.Stream(make(), frames.shape[1]) as stream:
     for start in range(0, 9000, 450):
         stream.write(frames[start : start + 450])
         stream.read()
+for dtype in ("float32", "float64"):
+    process_frames(make(), frames.real.astype(dtype))
 assert loaded() == before, loaded() - before
 """
 

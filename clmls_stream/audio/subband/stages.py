@@ -129,7 +129,7 @@ def make_stages(
         streams=Streams(
             bands.make_bank(hop),
             np.zeros(1, np.int64),
-            np.zeros((microphones + references, (reach + taps + 2) * hop + size)),
+            _floats(microphones + references, (reach + taps + 2) * hop + size),
             _floats(microphones, size),
         ),
         alignment=align.Alignment(

@@ -26,16 +26,18 @@ class Plan(NamedTuple):
     span: int  # the largest power of four in its number of columns
     matrix: Samples  # (vectors of a column's spectrum, a `Pair` for each row up to the middle one)
     twiddles: Samples  # (the same, a `Pair` for each column, in the order of their use)
-    turns: Samples  # (columns, 2): the roots of unity, for the transform across
+    turns: Samples  # (columns, 2): the roots of unity, for the factors of four
+    joins: Samples  # (half the columns, parts, 2): those that join the parts of `span` columns
     places: Samples  # (columns / 4,): where in `work` each first step across belongs
     folds: Samples  # room for the sums and differences of opposite rows
     work: Samples  # room for a `Pair` for each column
 
 
 def make_plan(size: int) -> Plan:
-    tall, span, matrix, twiddles, turns, places = _tables(size)
+    tall, span, matrix, twiddles, turns, joins, places = _tables(size)
     folds = aligned_zeros((-(-len(places) // FLOATS) * 4 * matrix.shape[1],), np.float32)
-    return Plan(tall, span, matrix, twiddles, turns, places, folds, aligned_zeros(twiddles.shape[1:], np.float32))
+    work = aligned_zeros(twiddles.shape[1:], np.float32)
+    return Plan(tall, span, matrix, twiddles, turns, joins, places, folds, work)
 
 
 def _span(wide: int) -> int:
@@ -56,7 +58,7 @@ def _in_pairs(rows: Samples) -> Samples:
 
 
 @lru_cache(8)
-def _tables(size: int) -> tuple[int, int, Samples, Samples, Samples, Samples]:
+def _tables(size: int) -> tuple[int, int, Samples, Samples, Samples, Samples, Samples]:
     shapes = [(size // wide, wide) for wide in range(4, size + 1, 4) if size % wide == 0]
     tall, wide = min(shapes, key=lambda shape: _cost(*shape))
     rows, bands, span = np.arange(tall // 2 + 1), np.arange(tall), _span(wide)
@@ -67,7 +69,8 @@ def _tables(size: int) -> tuple[int, int, Samples, Samples, Samples, Samples]:
     while len(places) < wide // 4:  # each part's own order has its digits reversed
         places = np.add.outer(np.arange(4) * (wide // len(places) // 4), places).reshape(-1)
     turns = np.exp(-2j * np.pi * np.arange(wide) / wide).astype(np.complex64).view(np.float32).reshape(wide, 2)
-    return tall, span, _in_pairs(matrix), _in_pairs(twiddles), turns, places * _PAIR
+    joins = turns[np.outer(np.arange(wide // 2), np.arange(wide // span)) % wide]
+    return tall, span, _in_pairs(matrix), _in_pairs(twiddles), turns, joins, places * _PAIR
 
 
 @inline
@@ -160,16 +163,20 @@ def _take_fours(plan: Plan) -> None:
 
 
 @inline
-def _join_parts(plan: Plan, k: int) -> Pair:
-    """The k-th value of the transform across."""
-    work, wide, step = plan.work, len(plan.turns), plan.span * _PAIR
-    place, index = (k & (plan.span - 1)) * _PAIR, k
-    real, imaginary = _get(work, place)
+def _plus_product(total: Pair, a: Pair, b: Any) -> Pair:
+    return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def _join_parts(plan: Plan, k: int) -> tuple[Pair, Pair]:
+    """Values k, which is even, and k + 1 of the transform across."""
+    work, parts, step, place = plan.work, plan.joins.shape[1], plan.span * _PAIR, (k & (plan.span - 1)) * _PAIR
+    one, two, index = _get(work, place), _get(work, place + _PAIR), k * parts
     while place + step < len(work):
-        place += step
-        turned = _times(_get(work, place), _turn(plan.turns, index))
-        real, imaginary, index = real + turned[0], imaginary + turned[1], index + k - wide * (index + k >= wide)
-    return real, imaginary
+        place, index = place + step, index + 1
+        one = _plus_product(one, _get(work, place), _turn(plan.joins, index))
+        two = _plus_product(two, _get(work, place + _PAIR), _turn(plan.joins, index + parts))
+    return one, two
 
 
 @routine
@@ -185,10 +192,12 @@ def transform(plan: Plan, frame: Samples, spectrum: Samples, bands: int) -> None
         _take_fours(plan)
         k = 0
         while k < half and k * tall < bands:
-            value = _join_parts(plan, k)
-            store(real, k * tall + vector * FLOATS, value[0])
-            store(imaginary, k * tall + vector * FLOATS, value[1])
-            k += 1
+            band = k * tall + vector * FLOATS
+            for value in _join_parts(plan, k):
+                store(real, band, value[0])
+                store(imaginary, band, value[1])
+                band += tall
+            k += 2
     top, sign = np.float32(0), np.float32(1)
     for place in range((half & (plan.span - 1)) * _PAIR, len(plan.work), plan.span * _PAIR):
         top, sign = top + sign * at(plan.work, place), -sign
