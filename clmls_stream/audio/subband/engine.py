@@ -25,7 +25,7 @@ DEFAULT_TAIL = 0.25  # seconds
 _FRAME = 0.016  # seconds, at most
 _LEAD = 3  # taps kept ahead of the direct sound, which a frame smears out both ways
 _SPEECH_BAND, _OWN_TAPS = 3000, 32  # Hz, above which the two filters share all but this many taps
-_WIDE_BAND, _TREBLE_FRAMES = 8000, 4  # Hz, above which a suppressor filters only this many frames
+_WIDE_BAND, _TREBLE_FRAMES = 8000, 4  # Hz, above which a suppressor filters only this many frames, and shares half
 
 
 class SubbandEngine:
@@ -66,7 +66,8 @@ class SubbandEngine:
         high, highest = (16 * math.ceil(hertz / band_width / 16) // FLOATS for hertz in (_SPEECH_BAND, _WIDE_BAND))
         filters.own[high:] = _OWN_TAPS
         if suppress and samplerate > 2 * _WIDE_BAND:
-            filters.lengths[highest:] = filters.own[highest:] = _LEAD + _TREBLE_FRAMES * bands.OVERLAP
+            span = _TREBLE_FRAMES * bands.OVERLAP
+            filters.lengths[highest:], filters.own[highest:] = _LEAD + span, _LEAD + span // 2
 
     def state(self) -> State:
         return packing.unpack(self._stages) | {"notches": self._notches.memory, "gears": self._gears}
