@@ -60,20 +60,26 @@ def _size(row: Samples, weights: Any) -> Any:
 
 
 @inline
+def _filter_vector(vectors: Samples, j: int, u: Any, step: Any, sums: Any, is_constrained: bool) -> Any:
+    (outputs, along, squares), q = sums, vectors[BASIS]
+    weights = product(step[0], load(vectors[DIRECTION], j), load(vectors[WEIGHTS], j))
+    weights += load(vectors[SUBGRADIENT], j) * step[1]
+    if is_constrained:
+        weights, along = product(step[2], load(q, j), weights), conj_product(load(q, j), u, along)
+    store(vectors[WEIGHTS], j, weights)
+    store(vectors[DIRECTION], j, u)
+    return conj_product(weights, u, outputs), along, squares + u * u
+
+
+@inline
 def _step_and_filter(vectors: Samples, line: Samples, p: int, step: Any, is_constrained: bool) -> Any:
     """Take the last step, and copy u to z. Returns wᴴu, qᴴu and ‖u‖²."""
-    w, z, g, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS], vectors[INSIDE]
-    steps, move, backs, zeros = splat(w, step[0]), step[1], splat(w, step[2]), splat(w, 0)
-    sums = others = (zeros, zeros, zeros)
-    for j in range(0, len(w), width(w)):
-        outputs, along, squares = sums
-        u = load(line, p + j) * load(inside, j)
-        weights = product(steps, load(z, j), load(w, j)) + load(g, j) * move
-        if is_constrained:
-            weights, along = product(backs, load(q, j), weights), conj_product(load(q, j), u, along)
-        sums, others = others, (conj_product(weights, u, outputs), along, squares + u * u)
-        store(w, j, weights)
-        store(z, j, u)
+    zeros, last = splat(vectors, 0), vectors.shape[1] - width(vectors)
+    steps = splat(vectors, step[0]), step[1], splat(vectors, step[2])
+    u = load(line, p + last) * load(vectors[INSIDE], last)  # only this vector can run past the taps
+    sums, others = (zeros, zeros, zeros), _filter_vector(vectors, last, u, steps, (zeros, zeros, zeros), is_constrained)
+    for j in range(0, last, width(vectors)):
+        sums, others = others, _filter_vector(vectors, j, load(line, p + j), steps, sums, is_constrained)
     return total(sums[0] + others[0]), total(sums[1] + others[1]), float_total(sums[2] + others[2])
 
 
