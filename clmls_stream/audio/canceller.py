@@ -30,7 +30,7 @@ class Canceller(Processor):
         How many reference channels there are, up to 64.
     tail : float, default None
         The length of the path after its bulk delay, in seconds. None is 0.25, or what `constraints` cover; for IQ, and
-        for sensors with many references, it is shorter.
+        for sensors with many references, it is shorter. None also saves time on the treble's late echo.
     engine : "auto", "subband" or "time", default "auto"
         The subband engine suits rooms, and is about 16 ms late. The time engine has no latency, and takes constraints,
         sparsity and IQ.
