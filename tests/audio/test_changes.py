@@ -58,6 +58,23 @@ def test_a_jump_that_the_filters_have_followed_lets_no_echo_through_and_is_not_u
     assert decibels(heard[4 * RATE :], ours(suppress=True)(heard, far)[4 * RATE :]) > 45
 
 
+def first_word_at_a_jump(seed):
+    """Its level in dB. The loudspeaker skips 2 to 10 ms as a talker begins, as when PulseAudio starts a stream."""
+    rng, far = np.random.default_rng(seed), babble(seed, 6 * RATE)
+    at, skip = 4 * RATE + np.argmax(abs(far[4 * RATE :]) > far.std()), rng.integers(32, 160)
+    echo = through(np.r_[far[:at], far[at + skip :], np.zeros(skip)], room(seed, 600))
+    speech, word = babble(seed + 50, 2 * RATE), slice(at, at + 2 * RATE // 5)
+    talker = 0.7 * echo.std() / speech.std() * speech[np.argmax(abs(speech) > speech.std()) :][: word.stop - at]
+    heard = echo + noise(seed + 1, len(far)) / 1e5
+    heard[word] += talker
+    return 20 * np.log10(abs(ours(suppress=True)(heard, far)[word] @ talker) / (talker @ talker))
+
+
+def test_a_talker_who_begins_as_the_delay_jumps_is_not_shut_out_once_the_path_is_found():
+    """The word also loses the time that the search takes. Suppressing as after a gap would leave -9.5 dB."""
+    assert np.median([first_word_at_a_jump(seed) for seed in range(16)]) > -7
+
+
 def test_a_canceller_that_is_saved_during_a_jump_continues_exactly(tmp_path):
     (heard, far), canceller, pieces = stalling_playback(61), cs.Canceller(RATE, suppress=True), []
     for blocks in zip(np.split(heard, 60), np.split(far, 60), strict=True):

@@ -18,7 +18,7 @@ from .fit import judge_fit
 from .gate import choose_gains
 from .guard import is_guarding
 from .playback import follow_playback
-from .residual import estimate_residual
+from .residual import doubt_estimate, estimate_residual
 from .search import find_path, scout
 from .split import frames_seen, hop_of, join, pass_samples, split_primary
 from .stage import Filter, Frame, Scale, Signals, fill_row, scale_row
@@ -97,7 +97,7 @@ def _go_back(stages: Stages, frame: Frame, gain: float, moved: bool) -> None:
             fill_row(row, frame, 0.0)
     stages.trust.states[microphone].error = stages.trust.states[microphone].excess = 0.0
     if moved and not stages.gate.states[microphone].holding:  # now and then a move is wrong, and is soon undone
-        stages.residual.states[microphone].misfit = stages.residual.tuning[0].gap_misfit
+        doubt_estimate(stages.residual.tuning[0], stages.residual.states[microphone])
 
 
 @inline

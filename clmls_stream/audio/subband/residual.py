@@ -25,7 +25,7 @@ class Tuning:
     chance: float = 0.05  # the quick error in the estimate's size that chance explains; the steady one gets twice that
     quick_misfit: float = 2.5  # times the square of the rest
     steady_misfit: float = 6.0
-    gap_misfit: float = 300.0  # after a gap or a jump, when it may be of other sound; this rings for about 0.25 s
+    gap_misfit: float = 300.0  # after a gap, when it may be of other sound; this rings for about 0.25 s
 
 
 class State:
@@ -44,6 +44,12 @@ def _misfit(tuning: Tuning, state: State, fit: Fit, kept: np.float32) -> np.floa
     steady = max(0.0, abs(fit.steady_lean) - 2 * tuning.chance)
     state.misfit = max(float(kept) * state.misfit, tuning.quick_misfit * quick**2, tuning.steady_misfit * steady**2)
     return np.float32(state.misfit)
+
+
+@inline
+def doubt_estimate(tuning: Tuning, state: State) -> None:
+    """Expect as much as if it were wholly wrong. More would take the first word of a talker who begins just now."""
+    state.misfit = max(state.misfit, tuning.quick_misfit)
 
 
 @inline
