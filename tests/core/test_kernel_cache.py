@@ -24,7 +24,8 @@ def package(tmp_path):
 
 
 def answer_and_cache_hits(package, program=PROGRAM, **settings):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(package / "cache"), "PYTHONPATH": str(package.parent)} | settings
+    inherited = {name: value for name, value in os.environ.items() if name != target.FORCING}  # as a user has it
+    environment = inherited | {"NUMBA_CACHE_DIR": str(package / "cache"), "PYTHONPATH": str(package.parent)} | settings
     printed = subprocess.check_output([sys.executable, "-B", "-c", program], env=environment, cwd=package.parent)
     return tuple(map(int, printed.split()))
 
