@@ -54,7 +54,7 @@ class SubbandEngine:
         self._changes, self._steady_fits = fields(self._stages.changes.states), self._stages.fit.states["steady_fit"]
         if tail is None:
             self._thin_out_treble(samplerate, suppress)
-        self._notches, self._protects = Notches(protect, samplerate, references, seconds), bool(protect)
+        self._notches = Notches(protect, samplerate, references, seconds)
         self._gears, self._is_geared = np.ones(references), False
         self._scratch = make_scratch(size, self._taps, self._stages.scale.shape[1])
         self._run, self._retake, self._write_responses = map(Direct, (run, retake_spectra, write_responses))
@@ -80,8 +80,7 @@ class SubbandEngine:
 
     def process(self, frames: Samples, primary: Samples, removed: Samples, adapt: bool) -> None:
         """Fill the first rows with the primaries, late by `latency`, and with what is to be taken from them."""
-        if self._is_geared or self._protects:
-            frames = self._notches.apply(in_gear(frames, self._gears) if self._is_geared else frames)
+        frames = self._notches.apply(in_gear(frames, self._gears) if self._is_geared else frames)
         self._run.call(self._pinned, frames, primary, removed, adapt)
 
     def match_levels(self, frames: Samples) -> None:
