@@ -77,3 +77,18 @@ def test_a_state_with_two_whole_filters_keeps_its_estimate():
     assert abs(state["engine.fast.weights"] - state["engine.slow.weights"])[..., 40:, 64:].max() > 0.05
     engine_of(shared).restore(state)
     np.testing.assert_allclose(shared.response, whole.response, atol=1e-6)
+
+
+def test_a_state_with_two_whole_filters_gives_the_same_output_while_frozen():
+    whole, shared, heard = (
+        cs.Canceller(RATE, tail=0.25),
+        cs.Canceller(RATE),
+        HEARD - LATE * (np.arange(2 * HALF) < RATE),
+    )
+    whole.process(heard[:HALF], PLAYED[:HALF])
+    whole.process(heard[HALF:][:RATE], PLAYED[HALF:][:RATE], adapt=False)
+    state = state_of(whole)
+    assert abs(state["engine.fast.weights"] - state["engine.slow.weights"])[..., 40:, 64:].max() > 0.01
+    engine_of(shared).restore(state)
+    rest = heard[HALF + RATE :], PLAYED[HALF + RATE :]
+    np.testing.assert_allclose(shared.process(*rest, adapt=False), whole.process(*rest, adapt=False), atol=1e-6)
