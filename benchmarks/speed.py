@@ -23,7 +23,7 @@ from .applications import application_races, loads, slowest_frames
 from .beam_speed import beam_races, restless_scenes
 from .tables import hardware, header, row
 from .timing import COUNT, Job, Race, in_blocks, take_turns
-from .whitened_speed import whitened_races
+from .whitened_speed import even_load, whitened_races
 
 README, ANOTHER = Path(__file__).parent.parent / "README.md", {"NUMBA_CPU_NAME": "haswell"}
 LIMIT = "two multiply-adds a tap"
@@ -199,6 +199,8 @@ def main(word: str = "") -> None:
                 f"{ratio:.2f}",
                 f"{round(race.floor, 2):g}" + " **missed**" * bool(ratio < race.floor),
             )
+    if word in "even":
+        even_load()
     if word in "restless":
         restless_scenes()
     if not word:

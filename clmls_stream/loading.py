@@ -13,7 +13,7 @@ from .core.constraints import Constraints
 from .core.filter import CLMLS, CLMS
 from .core.processor import rebuild
 from .core.sparsity import L1, ReweightedL1
-from .migration import version_1, version_2
+from .migration import version_1, version_2, version_3
 
 _SAVED = (
     CLMLS,
@@ -35,5 +35,5 @@ def load(path: PathLike) -> Any:
 
 
 def _build(version: int, snapshot: saving.Snapshot) -> Any:
-    convert = {1: version_1.convert, 2: version_2.convert}.get(version)
+    convert = {1: version_1.convert, 2: version_2.convert, 3: version_3.convert}.get(version)
     return rebuild(*(convert(snapshot) if convert else snapshot))

@@ -18,6 +18,11 @@ def late_echo(count):
     return np.column_stack([through(x, np.r_[np.zeros(900), 0.5, -0.2]) + 0.01 * noise(2, count), x])
 
 
+def fading(count):
+    x, turn = noise(1, count), np.arange(count) / 300
+    return np.column_stack([np.cos(turn) * np.roll(x, 2) + np.sin(turn) * np.roll(x, 5) + 0.01 * noise(2, count), x])
+
+
 def mains(count):
     return noise(3, (count, 2)) / 20 + tone(49.9, count, 1000, 1)[:, None] + [0, 10]
 
@@ -88,8 +93,12 @@ MORE_OF_VERSION_2 = {
     ),
 }
 PROCESSORS_OF_VERSION_2 |= MORE_OF_VERSION_2  # saved by the same release, with their continuations in a second file
-PROCESSORS = PROCESSORS_OF_VERSION_2 | {
+PROCESSORS_OF_VERSION_3 = PROCESSORS_OF_VERSION_2 | {
     "whitened": (lambda: cs.CLMLS(20, cs.Constraints(np.ones(20), [0.3]), mu="auto"), echo, filtered),
     "whitened_long": (lambda: cs.CLMS(130, channels=2, mu="auto"), lambda n: echo(n, 2), filtered),
     "whitened_sparse": (lambda: cs.CLMLS(16, sparsity=cs.L1(0.7), mu="auto"), echo, filtered),
+}
+PROCESSORS = PROCESSORS_OF_VERSION_3 | {
+    "fixed_memory": (lambda: cs.CLMLS(100, cs.Constraints.linear_phase(100), mu="auto", memory=900), echo, filtered),
+    "tracking": (lambda: cs.CLMLS(16, cs.Constraints.fixed(16, {0: 0}), mu="auto"), fading, filtered),
 }

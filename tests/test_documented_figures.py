@@ -10,6 +10,8 @@ from tests.support import ROOT, recordings
 PAGE = (ROOT / "docs/measurements.md").read_text(encoding="utf-8")
 TABLES = {
     "filters": whitened.filters,
+    "lengths": whitened.lengths,
+    "tracking": whitened.tracking,
     "sensors": whitened.sensors,
     "recorded echo": lambda: quality.recorded(quality.OURS),
     "changing echo": lambda: quality.changing(quality.OURS),
@@ -45,7 +47,7 @@ def stated(label):
 @pytest.mark.slow
 @pytest.mark.parametrize("table", TABLES)
 def test_the_page_is_true(table):
-    if table not in ("simulated hum", "antennas"):
+    if table not in ("simulated hum", "antennas", "tracking"):
         recordings()
     wrong = [
         (label, leading_figure(cell), figure)

@@ -121,7 +121,9 @@ def test_bad_values_are_zeros_and_are_counted(case):
     for row, column, value in ((100, 0, np.nan), (4000, 1, np.inf), (8990, 1, -np.inf)):
         zeroed[row, column], spoiled[row, column] = 0, value
     processor = make()
-    np.testing.assert_allclose(run(processor, spoiled), run(make(), zeroed), rtol=0, atol=1e-12)
+    is_unknown = run.__name__ == "filtered" and processor.mu == "auto"  # such a d is not learnt as zero
+    expected = run(make(), zeroed, **({"adapt": np.arange(COUNT) != 100} if is_unknown else {}))
+    np.testing.assert_allclose(run(processor, spoiled), expected, rtol=0, atol=1e-12)
     assert processor.stats.nonfinite == 3
     assert np.isfinite(run(copy.copy(processor), frames)).all()
 

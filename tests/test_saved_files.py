@@ -12,7 +12,16 @@ import pytest
 import clmls_stream as cs
 from benchmarks.signals import decibels, noise
 from clmls_stream.core.processor import engine_of
-from tests.processors import MORE_OF_VERSION_2, PROCESSORS, PROCESSORS_OF_VERSION_1, PROCESSORS_OF_VERSION_2
+from clmls_stream.core.saving import VERSION
+from tests.processors import (
+    MORE_OF_VERSION_2,
+    PROCESSORS,
+    PROCESSORS_OF_VERSION_1,
+    PROCESSORS_OF_VERSION_2,
+    PROCESSORS_OF_VERSION_3,
+    echo,
+    filtered,
+)
 from tests.support import ROOT
 
 # These learn in another way than when the files were saved: dB between what they put out then and now, at most.
@@ -94,9 +103,83 @@ def test_version_2_files_still_load_and_continue(name):
         np.testing.assert_allclose(output, expected, rtol=0, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
+LEAST_SQUARES = (*TIME_ENGINE, "whitened", "whitened_long", "whitened_sparse")  # they now solve at other moments
+
+
+@pytest.mark.parametrize("name", [name for name in PROCESSORS_OF_VERSION_3 if name not in LEAST_SQUARES])
 def test_version_3_files_still_load_and_continue(name):
     np.testing.assert_allclose(*continuation(3, name), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", LEAST_SQUARES)
+def test_version_3_least_squares_goes_on_from_all_that_it_had_learnt(name):
+    output, expected = continuation(3, name)
+    np.testing.assert_allclose(output[:8], expected[:8], rtol=0, atol=1e-4)
+    assert decibels(output - expected, expected) < -15
+    _, signal, run = PROCESSORS[name]
+    path, frames = ROOT / f"tests/saved/version-3/{name}.npz", signal(9000)[6000:]
+    with np.load(path.with_name("later-continuations.npz")) as then:
+        np.testing.assert_allclose(
+            run(cs.load(path), frames[:500], adapt=False), then[f"held-{name}"], rtol=0, atol=1e-6
+        )
+        for now, before in zip(np.split(run(cs.load(path), frames), 6), np.split(then[name], 6), strict=True):
+            assert decibels(now, before) < 0.3
+
+
+def test_a_version_3_matrix_that_is_now_too_large_is_kept_as_what_it_says_of_the_input():
+    """Had it been lost, the next hops alone would set the weights."""
+    f, frames = cs.load(ROOT / "tests/saved/version-3/whitened_middle.npz"), echo(9000, 2)[6000:]
+    before, path = f.weights, np.zeros((60, 2))
+    path[12:14] = [[0.5], [-0.2]]
+    for piece in np.split(frames, 10):
+        filtered(f, piece)
+        assert decibels(f.weights - path.ravel(), before - path.ravel()) < 0.5
+
+
+@pytest.mark.parametrize("name", PROCESSORS)
+def test_version_4_files_still_load_and_continue(name):
+    np.testing.assert_allclose(*continuation(4, name), rtol=0, atol=1e-4)
+
+
+def without(folder, version, name, words):
+    with np.load(ROOT / f"tests/saved/version-{version}/{name}.npz") as arrays:
+        kept = {key: value for key, value in arrays.items() if words not in key}
+        assert len(kept) < len(arrays)
+    np.savez(folder / "less.npz", **kept)
+    return folder / "less.npz"
+
+
+@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize(
+    ("name", "words"), [("suppressed", ".gate."), ("suppressed", ".guard."), ("time", ".guard."), ("room", "half_shut")]
+)
+def test_passing_state_that_a_file_lacks_takes_its_starting_value(version, name, words, tmp_path):
+    _, signal, run = PROCESSORS[name]
+    whole, less = (
+        cs.load(ROOT / f"tests/saved/version-{version}/{name}.npz"),
+        cs.load(without(tmp_path, version, name, words)),
+    )
+    np.testing.assert_array_equal(less.response, whole.response)
+    frames = signal(14000)[6000:]
+    assert decibels(run(less, frames)[-2000:], run(whole, frames)[-2000:]) < 1
+
+
+@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize(
+    ("name", "words"), [("subband", "slow.weights"), ("time", "offsets"), ("whitened", "in_use"), ("clmls", "weights")]
+)
+def test_a_file_that_lacks_what_was_learnt_is_damaged(version, name, words, tmp_path):
+    with pytest.raises(ValueError, match="damaged"):
+        cs.load(without(tmp_path, version, name, words))
+
+
+def test_what_would_not_load_is_never_written(tmp_path):
+    f = cs.CLMS(4, mu="auto")
+    f.save(tmp_path / "filter.npz")
+    engine_of(f).state()["auto.step.hop.filled"][...] = 10**6
+    with pytest.raises(ValueError, match="out of range"):
+        f.save(tmp_path / "filter.npz")
+    assert cs.load(tmp_path / "filter.npz").taps == 4
 
 
 def test_a_filter_that_has_diverged_can_be_saved_and_copied(tmp_path):
@@ -135,9 +218,9 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     path = tmp_path / "filter.npz"
     cs.CLMS(4).save(path)
     arrays = dict(np.load(io.BytesIO(path.read_bytes())))
-    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 4})
+    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": VERSION + 1})
     np.savez(path, **arrays)
-    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
+    with pytest.raises(ValueError, match=rf"version {VERSION + 1}.*upgrade"):
         cs.load(path)
 
 

@@ -11,9 +11,9 @@ from ..core.kernels.allocation import padded_rows
 from ..core.kernels.jit import Direct
 from ..core.sparsity import Sparsity
 from ..core.state import State, fields
-from ..core.whitened.budget import meet_budget
+from ..core.whitened.budget import budget_and_slope, meet_budget
 from ..core.whitened.limits import limits_of
-from ..core.whitened.whitener import as_matrices, make_whitener, matrices, whiten
+from ..core.whitened.whitener import as_matrices, make_whitener, matrices
 from .auto_kernel import BATCH, LONG, MEMORY, MOST_CREDIT, RUNNING, SETTINGS, SHORT, WIDENED, Buffers, run, solve
 from .beam import Beam, arriving_signal
 from .spectrum import covariance, emitters_and_noise
@@ -58,7 +58,7 @@ class AutoStep:
         )
         self._s, self._covariances = b.running[0], as_matrices(b.covariances, size)
         b.memories["span"], self._s["credit"] = hop * np.array(_SPANS), MOST_CREDIT * self._review_every // 4
-        self._run, self._solve, self._whiten = map(Direct, (run, solve, whiten))
+        self._run, self._solve, self._shrink = map(Direct, (run, solve, meet_budget))
         self.aim(beam, np.zeros((0, size)), afresh=True)
 
     def state(self) -> State:
@@ -91,14 +91,9 @@ class AutoStep:
         return done, ended and self._s["seen"] >= self._s["due"]
 
     def _meet_budget(self) -> None:
-        def apply_whitener(vector: Samples) -> Samples:
-            b.spare[0, : self._size] = vector
-            self._whiten.call(b.whitener, self._limits, b.spare)
-            return b.spare[0, : self._size]
-
         if self._sparsity is not None:
-            b = self._buffers
-            meet_budget(b.in_use[: self._size], self._sparsity, self._subspace, apply_whitener)
+            b, budget = self._buffers, budget_and_slope(self._sparsity, self._subspace)
+            self._shrink.call(b.whitener, self._limits, b.in_use, padded_rows(2, self._size), *budget)
 
     def settled_covariance(self) -> Samples | None:
         count = self._buffers.memories["count"][LONG]

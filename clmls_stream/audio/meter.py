@@ -8,7 +8,7 @@ from ..core.checks import LARGEST_SOUND, Samples
 from ..core.kernels.jit import inline, routine, shared
 from ..core.kernels.lanes import at, power, put
 from ..core.levels import decibels
-from ..core.state import State, fields, record
+from ..core.state import State, fields, passing, record
 
 _OFFSET_SPEED = 2.0  # over that of the powers
 _TOTALS = record(whole="samples nonfinite")
@@ -23,7 +23,7 @@ class Meter(NamedTuple):
     rate: float  # of the running means
 
     def state(self) -> State:
-        return fields(self.totals) | fields(self.clipping) | fields(self.levels)
+        return fields(self.totals) | passing(fields(self.clipping) | fields(self.levels))
 
     def clear(self) -> None:
         self.totals[:] = self.levels[:] = self.clipping["clipped"] = 0

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.checks import Samples
 from ..core.kernels.jit import routine
 from ..core.kernels.lanes import power
-from ..core.state import State, fields, record
+from ..core.state import State, fields, passing, record
 from .alignment import LOOKAHEAD_MARGIN
 from .meter import Meter, mean_powers
 
@@ -25,7 +25,7 @@ class Wiring(NamedTuple):
     echoes: Samples  # the delay finder's, if there is one
 
     def state(self) -> State:
-        return fields(self.notes) | {"has_played": self.has_played}
+        return passing(fields(self.notes) | {"has_played": self.has_played})
 
     @property
     def is_in_vain(self) -> bool:

@@ -106,6 +106,18 @@ def block(name: str, values: ArrayLike, channels: int, dtype: np.dtype[Any]) -> 
     return array if array.flags.carray else array.copy()
 
 
+def mask(name: str, values: Any, count: int) -> Samples | None:
+    """A boolean for each sample, or None if `values` is one for all."""
+    if np.ndim(values) == 0 or (np.size(values) == 1 and count != 1):
+        return None
+    array = numeric(name, values, real=True)
+    if array.dtype != bool and not np.isin(array, (0, 1)).all():
+        raise ValueError(f"{name} must hold only True and False, got other numbers")
+    if array.shape not in ((count,), (count, 1)):
+        raise ValueError(f"{name} must be one boolean, or one for each of the {count} samples; got shape {array.shape}")
+    return array.astype(bool).reshape(-1)
+
+
 def same_length(first: str, count: int, second: str, other: int) -> None:
     if count != other:
         raise ValueError(f"{first} and {second} must be equally long, got {count} and {other} samples")

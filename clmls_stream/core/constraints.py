@@ -63,11 +63,15 @@ class Constraints:
         return cls._on(_structured(taps, indices=np.array(indices, int), values=held))
 
     @classmethod
-    def response(cls, taps: int, frequencies: ArrayLike, gains: ArrayLike, samplerate: float) -> Constraints:
+    def response(
+        cls, taps: int, frequencies: ArrayLike, gains: ArrayLike, samplerate: float, one_sided: bool = False
+    ) -> Constraints:
         """Pin the response at each frequency (Hz) to a gain, which may be complex. A gain of 0 is a null.
 
-        The constraints are real, so a complex filter also gets the conjugate gain at minus each frequency.
+        The constraints are real, so a complex filter also gets the conjugate gain at minus each frequency. With
+        `one_sided` they are complex, as for IQ, and leave the response there free. Frequencies may then be negative.
         """
+        checks.choice("one_sided", one_sided, (True, False))
         taps = checks.whole("taps", taps, 1, checks.MAX_WEIGHTS)
         nyquist = checks.positive("samplerate", samplerate) / 2
         hertz = np.atleast_1d(checks.finite("frequencies", frequencies, real=True))
@@ -80,8 +84,10 @@ class Constraints:
             )
         checks.whole("taps × frequencies", taps * len(hertz), 0, checks.MAX_MATRIX // 2)
         phases = np.outer(np.arange(taps), np.pi * hertz / nyquist)
-        sines = np.where(abs(hertz) == nyquist, 0.0, -np.sin(phases))
         wanted = np.broadcast_to(wanted, hertz.shape)
+        if one_sided:  # the response is that of the weights' conjugate
+            return cls(np.exp(-1j * phases), wanted.conj())
+        sines = np.where(abs(hertz) == nyquist, 0.0, -np.sin(phases))
         return cls(np.hstack([np.cos(phases), sines]), np.concatenate([wanted.real, wanted.imag]))
 
     def __and__(self, other: Constraints) -> Constraints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,14 +13,16 @@ from .checks import Samples
 from .constraints import Constraints, subspace_of
 from .kernels import layout
 from .kernels.allocation import aligned_zeros
-from .kernels.driver import MARGIN, run
+from .kernels.driver import predict, run
 from .kernels.jit import Direct
+from .kernels.line import MARGIN
 from .kernels.step import ALPHA_SCALE, HELD_SHARE
 from .kernels.target import BYTES
 from .processor import Engine
 from .sparsity import L1, ReweightedL1, Sparsity, check_sparsity
-from .state import State, fields, fill, nested, part, without
-from .whitened.step import WhitenedStep
+from .state import State, fields, fill, nested, part, passing, without
+from .whitened.filtering import AutoFilter
+from .whitened.step import NO_MASK
 
 DEFAULT_MU = 0.3
 Mu: TypeAlias = float | Literal["auto"]
@@ -37,10 +40,16 @@ def check_mu(value: object) -> Mu:
     return checks.number("mu", value, 0)
 
 
+def check_memory(value: object) -> float | None:
+    if value is None or (isinstance(value, float | np.floating) and value == np.inf):
+        return None if value is None else np.inf
+    return checks.positive("memory", value)
+
+
 class FilterEngine(Engine):
     """Starts with the square cost; `set_alpha` makes it logarithmic. Every operation takes the lock.
 
-    With a numeric mu, the kernel filters and learns. With "auto" it only filters, and a `WhitenedStep` learns.
+    With a numeric mu, the kernel filters and learns. With "auto", an `AutoFilter` does, on the same buffers.
     `held_share` is how much of the regressor's mean power joins the normaliser.
     """
 
@@ -54,6 +63,7 @@ class FilterEngine(Engine):
         normalize: bool = True,
         sparsity: Sparsity | None = None,
         dtype: DTypeLike | None = None,
+        memory: float | None = None,
         held_share: float = HELD_SHARE,
     ) -> None:
         super().__init__()
@@ -61,11 +71,12 @@ class FilterEngine(Engine):
         self.channels = checks.whole("channels", channels, 1, checks.MAX_CHANNELS)
         self.size = size = checks.whole("taps × channels", self.taps * self.channels, 1, checks.MAX_WEIGHTS)
         checks.choice("normalize", normalize, (True, False))
-        self.normalize = bool(normalize)
+        self.normalize, self.memory = bool(normalize), check_memory(memory)
         if dtype is None:
             dtype = complex if subspace_of(constraints, size).is_complex else float
         self.dtype = checks.sample_type(dtype)
         self.one_sample = tuple(np.zeros(count, self.dtype) for count in (self.channels, 1, 1, 1))  # x, d, y and e
+        self.whole_frame: Any = 0 if self.channels == 1 else slice(None)  # the quickest index to x
         self._lanes = BYTES // self.dtype.itemsize
         self._padded = -(-size // self._lanes) * self._lanes
 
@@ -79,9 +90,11 @@ class FilterEngine(Engine):
         s["tiny"], s["huge"] = float(limits.tiny) * 1e3, float(limits.max) * 1e-7
         self._vectors = aligned_zeros((layout.BASIS, self._padded), self.dtype)
         self.alpha: float | Literal["auto"] | None = None
+        self.constraints: Constraints | None = None
         self.sparsity: Sparsity | None = None
-        self._whitened: WhitenedStep | None = None
-        self._kernel = Direct(run)
+        self._auto: AutoFilter | None = None
+        self._kernel, self._predict = Direct(run), Direct(predict)
+        self.is_predicted = False  # whether `one_sample` holds an x that waits for its d
         self.set_constraints(constraints)
         self.set_sparsity(sparsity)
         self.set_mu(mu)
@@ -93,43 +106,55 @@ class FilterEngine(Engine):
 
     def run(self, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
         """Filter flat, checked blocks of the engine's type into the estimate y and residual e. Hold the lock."""
-        if self._whitened is not None:
-            self._run_whitened(self._whitened, x, d, y, e, adapt)
+        if self._auto is not None:
+            self._auto.run(x, d, y, e, NO_MASK, bool(adapt))
         elif not self._kernel.call(self._record, self._vectors, self._line, self._scratch, x, d, y, e, bool(adapt)):
             advice = "keep mu below 2" if self.normalize else "lower mu, or use normalize=True"
             raise DivergenceError(
                 f"the filter diverged with mu={self.mu:g}: {advice}. The weights are back at their last sound values"
             )
 
-    def _run_whitened(self, step: WhitenedStep, x: Samples, d: Samples, y: Samples, e: Samples, adapt: bool) -> None:
-        buffers, start = self.buffers, 0
-        if not adapt:
-            self._kernel.call(*buffers, x, d, y, e, False)
-            if len(d):
-                step.pause()
+    def _run_masked(self, x: Samples, d: Samples, y: Samples, e: Samples, mask: Samples) -> None:
+        if self._auto is not None:
+            self._auto.run(x, d, y, e, mask, False)
             return
-        if step.is_paused and len(d):
-            step.resume(self.history)
-            self._vectors[layout.WEIGHTS, : self.size] = step.weights[0]
-        while start < len(d):
-            stop = min(len(d), start + step.room)
-            piece = x[start * self.channels : stop * self.channels], d[start:stop]
-            self._kernel.call(*buffers, *piece, y[start:stop], e[start:stop], False)
-            if step.take(*piece):
-                self._vectors[layout.WEIGHTS, : self.size] = step.weights[0]
-            start = stop
+        edges = [0, *(np.flatnonzero(np.diff(mask)) + 1).tolist(), len(mask)] if len(mask) else []
+        for start, stop in pairwise(edges):
+            run = slice(start, stop)
+            self.run(x[start * self.channels : stop * self.channels], d[run], y[run], e[run], mask[start])
 
-    def process(self, x: ArrayLike, d: ArrayLike, adapt: bool = True) -> tuple[Samples, Samples]:
+    def process(self, x: ArrayLike, d: ArrayLike, adapt: ArrayLike = True) -> tuple[Samples, Samples]:
         """(estimate, residual)"""
         dtype = self.dtype
         inputs, desired = checks.block("x", x, self.channels, dtype), checks.block("d", d, 1, dtype)
         count = len(desired)
         if len(inputs) != count * self.channels:
             checks.same_length("x", len(inputs) // self.channels, "d", count)
+        mask = None if adapt is True or adapt is False else checks.mask("adapt", adapt, count)
         estimate, residual = np.empty(count, dtype), np.empty(count, dtype)
         with self.lock:
-            self.run(inputs, desired, estimate, residual, adapt)
+            if self.is_predicted:
+                self.pass_predicted()
+            if mask is None:
+                self.run(inputs, desired, estimate, residual, bool(adapt))
+            else:
+                self._run_masked(inputs, desired, estimate, residual, mask)
         return estimate, residual
+
+    def predict(self) -> None:
+        """The estimate for the x in `one_sample`. The kernels take that x only with its d. Hold the lock."""
+        inputs, desired, estimate, residual = self.one_sample
+        if self._auto is None:
+            self._predict.call(self._record, self._vectors, self._line, inputs, estimate)
+        else:
+            self._auto.run(inputs, desired[:0], estimate, residual, NO_MASK, False)
+        self.is_predicted = True
+
+    def pass_predicted(self) -> None:
+        """No d came for the sample last predicted. Hold the lock."""
+        inputs, desired, estimate, residual = self.one_sample
+        desired[0], self.is_predicted = estimate[0], False
+        self.run(inputs, desired, estimate, residual, False)
 
     def arguments(self, frames: Samples) -> tuple[Samples, ...]:
         return frames[:, 1:], frames[:, 0]
@@ -137,30 +162,27 @@ class FilterEngine(Engine):
     @property
     def counts(self) -> tuple[int, int]:
         """Samples processed, and values read as zero."""
-        return int(self._scalars["samples"]), int(self._scalars["nonfinite"])
+        return int(self._scalars["samples"]) + self.is_predicted, int(self._scalars["nonfinite"])
 
     @property
     def mu(self) -> Mu:
         with self.lock:
-            return float(self._scalars["mu"]) if self._whitened is None else "auto"
+            return float(self._scalars["mu"]) if self._auto is None else "auto"
 
     def set_mu(self, value: Mu) -> None:
         mu, s = check_mu(value), self._scalars
         with self.lock:
             if mu != "auto":
-                if self._whitened is not None:
+                if self._auto is not None:
                     self.adopt_weights(self.weights)
                     s["held_energy"] = s["energy"] = 0  # they were not followed meanwhile
-                s["mu"], s["whitened"], self._whitened = mu, False, None
-            elif self._whitened is None:
-                self._start_whitening()
-
-    def _start_whitening(self) -> None:
-        step = WhitenedStep(self.taps, self.channels, self.subspace, self.dtype)
-        step.alpha, step.sparsity = self.alpha, self.sparsity
-        step.restart(self.subspace.project(self.weights))
-        step.resume(self.history)
-        self._scalars["whitened"], self._whitened = True, step
+                s["mu"], self._auto = mu, None
+            elif self._auto is None:
+                auto = AutoFilter(self.buffers[:3], self.taps, self.channels, self.subspace, self.memory)
+                auto.set_cost(self.alpha)
+                auto.set_sparsity(self.sparsity)
+                auto.start(self.subspace.project(self.weights), self.history)
+                self._auto = auto
 
     def set_alpha(self, value: float | Literal["auto"]) -> None:
         s = self._scalars
@@ -173,13 +195,14 @@ class FilterEngine(Engine):
                 value = checks.positive("alpha", value)
                 s["threshold"], s["threshold_share"] = min(1 / value, s["huge"]), 0
             self.alpha = value
-            if self._whitened is not None:
-                self._whitened.alpha = value
+            if self._auto is not None:
+                self._auto.set_cost(value)
 
     @property
     def weights(self) -> Samples:
         with self.lock:
-            return self._vectors[layout.WEIGHTS, : self.size].copy()
+            weights = self._vectors[layout.WEIGHTS, : self.size].copy()
+            return weights if self._auto is None else self._auto.weights(weights)
 
     def set_weights(self, values: ArrayLike) -> None:
         """Check them, and project them onto the constraints."""
@@ -187,10 +210,12 @@ class FilterEngine(Engine):
         if weights.shape != (self.size,):
             raise ValueError(f"weights must have shape ({self.size},), got {weights.shape}")
         with self.lock:
+            if self._auto is not None and (weights == self.weights).all():
+                return
             projected = self.subspace.project(weights)
             self.adopt_weights(projected)
-            if self._whitened is not None:
-                self._whitened.restart(projected)
+            if self._auto is not None:
+                self._auto.set_weights(projected)
 
     def adopt_weights(self, weights: Samples) -> None:
         """Take weights that meet the constraints as they are. They are also what a divergence goes back to."""
@@ -225,6 +250,8 @@ class FilterEngine(Engine):
 
     def set_constraints(self, constraints: Constraints | None, radius: float = 0) -> None:
         """Project the weights onto new constraints, and from now on keep them within any `radius` of f."""
+        if self._auto is not None and constraints is self.constraints:
+            return
         size, s = self.size, self._scalars
         subspace = subspace_of(constraints, size)
         if subspace.is_complex and self.dtype.kind != "c":
@@ -244,9 +271,9 @@ class FilterEngine(Engine):
             self._scratch = aligned_zeros((room,), self.dtype) if self.channels == 1 else None
             s["rank"], s["origin_norm"] = rank, np.vdot(subspace.origin, subspace.origin).real
             s["mirror"], s["pinned"], s["radius"] = subspace.mirror, not subspace.free.all(), radius
+            if self._auto is not None:
+                self._auto.set_subspace(subspace, self.buffers[:3])
             self.set_sparsity(self.sparsity)
-            if self._whitened is not None:
-                self._start_whitening()
 
     def set_sparsity(self, sparsity: Sparsity | None) -> None:
         check_sparsity(sparsity)
@@ -260,27 +287,30 @@ class FilterEngine(Engine):
             else:
                 s["penalty"] = layout.DENSE
             self.sparsity = sparsity
-            if self._whitened is not None:
-                self._whitened.sparsity = sparsity
+            if self._auto is not None:
+                self._auto.set_sparsity(sparsity)
 
     def settings(self) -> dict[str, Any]:
-        names = ("taps", "constraints", "channels", "mu", "normalize", "sparsity")
+        names = ("taps", "constraints", "channels", "mu", "normalize", "sparsity", "memory")
         alpha = {} if self.alpha is None else {"alpha": self.alpha}
         return {name: getattr(self, name) for name in names} | {"dtype": self.dtype.name} | alpha
 
-    def prepare(self) -> None:
-        """The whitened step's kernels too, if it is in use."""
-        if self._whitened is not None:
-            noise = np.random.default_rng(0).standard_normal((self._whitened.room, 1 + self.channels))
-            self.process(noise[:, 1:], noise[:, 0])
-
     def state(self) -> State:
-        return self._own_state() | nested("whitened", self._whitened.state() if self._whitened else {})
+        x, _, y, _ = (one if self.is_predicted else np.zeros_like(one) for one in self.one_sample)
+        predicted = {"x": np.where(np.isfinite(x), x, np.finfo(x.dtype).max), "y": y}  # as unusable, but fit to save
+        predicted = passing(predicted | {"waits": np.array(self.is_predicted)})
+        return (
+            self._own_state()
+            | nested("predicted", predicted)
+            | nested("auto", self._auto.state() if self._auto else {})
+        )
 
     def restore(self, state: State) -> None:
-        fill(self._own_state(), without("whitened", state) if self._whitened else state)
-        if self._whitened is not None:
-            self._whitened.restore(part("whitened", state))
+        predicted = {"x": self.one_sample[0], "y": self.one_sample[2], "waits": np.array(False)}
+        fill(self._own_state() | nested("predicted", predicted), without("auto", state) if self._auto else state)
+        if self._auto is not None:
+            self._auto.restore(part("auto", state))
+        self.is_predicted = bool(predicted["waits"])
 
     def _own_state(self) -> State:
         return fields(self._record, layout.RUNNING.names) | {

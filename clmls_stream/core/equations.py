@@ -1,12 +1,13 @@
-"""The paper's update and the whitened step, written plainly. Every kernel is tested against these.
+"""The paper's update and block least squares, written plainly. Every kernel is tested against these.
 
-docs/algorithms.md has the rest.
+So they share no code with the kernels. docs/algorithms.md has the rest.
 """
+
+from typing import Any
 
 import numpy as np
 
 from .checks import Samples
-from .kernels.step import cost_slope, logarithmic_factor
 from .sparsity import L1, Sparsity
 
 NEGLIGIBLE = 1e-5  # of ‖Ps‖² against ‖s‖²; single precision cannot tell less from zero
@@ -20,42 +21,41 @@ def update(
     e = d - wᴴu      g(e) = e · α|e|² / (1 + α|e|²)      Δ = μ · conj(g(e)) · Pu      w ← Pw + f + Δ
     """
     e = d - np.vdot(w, u)
-    g = e * logarithmic_factor(abs(e) ** 2, 1 / alpha + 1e-300)
+    g = e * share_of_step(e, alpha)
     delta = mu * np.conj(g) * (P @ u)
     return np.asarray(P @ w + f + delta + (0 if sparsity is None else budget_term(w, delta, P, sparsity)))
 
 
-def whitened_update(
-    w: Samples,
-    A: Samples,
-    U: Samples,
-    d: Samples,
-    P: Samples,
-    loading: Samples,
-    alpha: float,
-    keep: float,
-    worth: float,
-) -> tuple[Samples, Samples]:
-    """One step, from a hop whose regressors are the rows of U. Returns the new w and A. Λ is diag(loading).
+def share_of_step(e: Any, alpha: float) -> Samples:
+    """α|e|² / (1 + α|e|²), which is 1 for an infinite α."""
+    return np.ones_like(abs(e)) if alpha == np.inf else np.asarray(1 - 1 / (1 + alpha * abs(e) ** 2))
 
-    A ← keep·A + worth·Σ uuᴴ      G = P(PAP + PΛP)⁺P      w ← w + worth · G Σ conj(g(e)/h)·u
 
-    Where several memories learn side by side, e is the error of the weights in use, and each adds its own difference.
-    With an infinite α, keep = worth = 1 and hops of one sample, this is constrained recursive least squares.
+def remember(A: Samples, b: Samples, U: Samples, d: Samples, keep: float, worth: float) -> tuple[Samples, Samples]:
+    """Add a hop, whose regressors are the rows of U:  A ← keep·A + worth·Σ uuᴴ      b ← keep·b + worth·Σ conj(d)·u"""
+    return keep * A + worth * U.T @ U.conj(), keep * b + worth * U.T @ d.conj()
+
+
+def least_squares(A: Samples, b: Samples, P: Samples, f: Samples, loading: Samples, anchor: Samples) -> Samples:
+    """The weights that meet the constraints and minimise  wᴴAw - 2·Re(bᴴw) + (w - a)ᴴΛ(w - a),  with Λ = diag(loading).
+
+    G = P(PAP + PΛP)⁺P      w = f + G(b + Λa - (A + Λ)f)
     """
-    A = keep * A + worth * U.T @ U.conj()
-    G = np.linalg.pinv(P @ (A + np.diag(loading)) @ P, rcond=1e-13, hermitian=True)
-    return w + worth * G @ U.T @ reshaped_errors(d - U @ w.conj(), alpha).conj(), A
+    loaded = A + np.diag(loading)
+    G = np.linalg.pinv(P @ loaded @ P, rcond=1e-13, hermitian=True)
+    return np.asarray(f + G @ (b + loading * anchor - loaded @ f))
 
 
 def reshaped_errors(e: Samples, alpha: float) -> Samples:
-    """g(e)/h. G is Newton's step for the square cost, and h is how much flatter the logarithmic cost is.
+    """g(e)/h. Least squares is Newton's step for the square cost, and h is how much flatter the logarithmic cost is.
 
-    h is the mean slope of g, or the share of the errors' power that g keeps if that is more.
+    h is the mean slope of g, over all directions for a complex error, or the share of the errors' power that g keeps
+    if that is more. Least squares is then given y + g(e)/h in place of d.
     """
-    size = abs(e) ** 2
-    factor = logarithmic_factor(size, 1 / alpha + 1e-300)
-    return np.asarray(e * factor / max(cost_slope(factor, np.iscomplexobj(e)).mean(), factor @ size / size.sum()))
+    share, size = share_of_step(e, alpha), abs(e) ** 2
+    along, across = share + 2 * share * (1 - share), share
+    slope = (along + across) / 2 if np.iscomplexobj(e) else along
+    return np.asarray(e * share / max(slope.mean(), share @ size / size.sum()))
 
 
 def budget_term(w: Samples, delta: Samples, P: Samples, sparsity: Sparsity) -> Samples:

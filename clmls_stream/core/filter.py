@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
@@ -29,7 +30,10 @@ class Output(NamedTuple, Generic[Values]):
 
 @dataclass(frozen=True)
 class FilterStats:
-    """Samples processed, and input values read as zero because they were NaN or infinite."""
+    """Samples processed, and input values read as zero because they were NaN or infinite.
+
+    With `mu="auto"`, such a value of `d` is not learnt from.
+    """
 
     samples: int
     nonfinite: int
@@ -38,31 +42,75 @@ class FilterStats:
 class _Filter(Processor):
     _engine: FilterEngine
 
-    def process(self, x: ArrayLike, d: ArrayLike, adapt: bool = True) -> Output[Samples]:
-        """Filter a block: `x` is (n,) or (n, channels), and `d` is (n,). `adapt=False` holds the weights."""
+    def __init__(self, engine: FilterEngine) -> None:
+        if engine.memory is not None and engine.mu != "auto":
+            warnings.warn('memory has no effect while mu is a number: set mu="auto"', stacklevel=3)
+        super().__init__(engine)
+
+    def process(self, x: ArrayLike, d: ArrayLike, adapt: ArrayLike = True) -> Output[Samples]:
+        """Filter a block: `x` is (n,) or (n, channels), and `d` is (n,).
+
+        `adapt=False` holds the weights. A boolean for each sample learns from only those, such as known pilots.
+        """
         return Output(*self._engine.process(x, d, adapt))
 
     def process_sample(self, x: ArrayLike, d: complex, adapt: bool = True) -> Output[np.inexact[Any]]:
         """Filter one sample: `x` is a number or one value for each channel, and `d` is a number."""
         engine = self._engine
         inputs, desired, estimate, residual = engine.one_sample
-        engine.lock.acquire()  # here even `with` and Output() are too slow: each would cost a tenth of the call
-        try:
-            if isinstance(x, _SCALARS) and isinstance(d, _SCALARS) and engine.channels == 1:
-                inputs[0], desired[0] = x, d
-            else:
-                frame, target = checks.numeric("x", x), checks.numeric("d", d)
-                if frame.ndim > 1 or frame.size != engine.channels or target.size != 1:
-                    raise ValueError(
-                        f"one sample is {engine.channels} value(s) of x and one of d, "
-                        f"got shapes {frame.shape} and {target.shape}"
-                    )
-                inputs = checks.block("x", frame.reshape(-1), 1, engine.dtype)
-                desired = checks.block("d", target.reshape(-1), 1, engine.dtype)
+        if not (isinstance(x, _SCALARS) and isinstance(d, _SCALARS) and engine.channels == 1):
+            x, d = self._one_sample("x", x, engine.channels), self._one_sample("d", d, 1)
+        with engine.lock:
+            if engine.is_predicted:
+                engine.pass_predicted()
+            inputs[engine.whole_frame], desired[0] = x, d
             engine.run(inputs, desired, estimate, residual, adapt)
-            return tuple.__new__(Output, (estimate[0], residual[0]))
-        finally:
-            engine.lock.release()
+            return tuple.__new__(Output, (estimate[0], residual[0]))  # Output() would cost a tenth of the call
+
+    def predict(self, x: ArrayLike) -> np.inexact[Any]:
+        """Take one sample of `x` into the delay line, and return the output, before its `d` is known.
+
+        `update` then learns from it. Without that, the sample only passes, as it does with `adapt=False`.
+
+        >>> f = CLMLS(1, mu="auto")
+        >>> for x in np.random.default_rng(0).standard_normal(100):
+        ...     y = f.predict(x)
+        ...     e = f.update(3 * x)
+        >>> f.weights.round(2)
+        array([3.])
+        """
+        engine = self._engine
+        inputs, _, estimate, _ = engine.one_sample
+        if not (isinstance(x, _SCALARS) and engine.channels == 1):
+            x = self._one_sample("x", x, engine.channels)
+        with engine.lock:
+            if engine.is_predicted:
+                engine.pass_predicted()
+            inputs[engine.whole_frame] = x
+            engine.predict()
+            return estimate[0]  # type: ignore[no-any-return]
+
+    def update(self, d: complex) -> np.inexact[Any]:
+        """Learn from the sample last predicted, and return its residual. The pair equals `process_sample(x, d)`."""
+        engine = self._engine
+        inputs, desired, estimate, residual = engine.one_sample
+        if not isinstance(d, _SCALARS):
+            d = self._one_sample("d", d, 1)
+        with engine.lock:
+            if not engine.is_predicted:
+                raise ValueError("update has no sample to learn from: call predict first, once for each update")
+            desired[0], engine.is_predicted = d, False
+            engine.run(inputs, desired, estimate, residual, True)
+            return residual[0]  # type: ignore[no-any-return]
+
+    def _one_sample(self, name: str, value: Any, count: int) -> Any:
+        values = checks.numeric(name, value)
+        if values.size != count or (name == "x" and values.ndim > 1):
+            raise ValueError(
+                f"one sample is {self._engine.channels} value(s) of x and one of d, got shape {values.shape} for {name}"
+            )
+        values = checks.block(name, values.reshape(-1), 1, self._engine.dtype)
+        return values[0] if count == 1 else values
 
     @property
     def taps(self) -> int:
@@ -81,12 +129,22 @@ class _Filter(Processor):
         return self._engine.normalize
 
     @property
+    def memory(self) -> float | None:
+        return self._engine.memory
+
+    @property
+    def response(self) -> Samples:
+        """The impulse response, as (taps,) or (taps, channels). It is the conjugate of the weights."""
+        response = self._engine.weights.conj()
+        return response if self.channels == 1 else response.reshape(self.taps, self.channels)
+
+    @property
     def stats(self) -> FilterStats:
         return FilterStats(*self._engine.counts)
 
     @property
     def mu(self) -> float | Literal["auto"]:
-        """The step size, which is stable below 2 when normalised; or "auto", for the whitened step."""
+        """The step size, which is stable below 2 when normalised; or "auto", for least squares."""
         return self._engine.mu
 
     @mu.setter
@@ -135,17 +193,20 @@ class CLMLS(_Filter):
     channels : int, default 1
         How many inputs are filtered and summed.
     mu : float or "auto", default 0.3
-        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" takes the step in
-        whitened coordinates. It needs no tuning, and learns coloured input about as fast as recursive least squares.
+        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" learns by
+        recursive least squares (RLS), in blocks. It needs no tuning, and follows a system that moves.
     alpha : float or "auto", default "auto"
         In 1/amplitude². Errors well below 1/√alpha get a smaller step, so the filter settles lower. "auto" follows the
-        signal.
+        signal. With `mu="auto"` it follows the noise's shape instead, and impulses in `d` are held back.
     normalize : bool, default True
         Divide a numeric `mu` by the power of the projected input, so that it suits any level.
     sparsity : L1 or ReweightedL1, default None
         A budget for the weights, for a response that is mostly zeros.
     dtype : dtype, default None
         float32, float64, complex64 or complex128. None is float64, or complex128 under complex constraints.
+    memory : float, default None
+        For `mu="auto"`: the samples over which the past fades to 1/e, as in RLS with a forgetting factor of about
+        1 - 1/memory. `math.inf` never forgets. None follows the system, whether it stands still or moves.
 
     Examples
     --------
@@ -167,9 +228,17 @@ class CLMLS(_Filter):
         normalize: bool = True,
         sparsity: Sparsity | None = None,
         dtype: DTypeLike | None = None,
+        memory: float | None = None,
     ) -> None:
         engine = FilterEngine(
-            taps, constraints, channels=channels, mu=mu, normalize=normalize, sparsity=sparsity, dtype=dtype
+            taps,
+            constraints,
+            channels=channels,
+            mu=mu,
+            normalize=normalize,
+            sparsity=sparsity,
+            dtype=dtype,
+            memory=memory,
         )
         engine.set_alpha(alpha)
         super().__init__(engine)
@@ -196,14 +265,17 @@ class CLMS(_Filter):
     channels : int, default 1
         How many inputs are filtered and summed.
     mu : float or "auto", default 0.3
-        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" takes the step in
-        whitened coordinates. It needs no tuning, and learns coloured input about as fast as recursive least squares.
+        The step size, with no unit; with `normalize`, useful values lie between 0 and 1. "auto" learns by
+        recursive least squares (RLS), in blocks. It needs no tuning, and follows a system that moves.
     normalize : bool, default True
         Divide a numeric `mu` by the power of the projected input, so that it suits any level.
     sparsity : L1 or ReweightedL1, default None
         A budget for the weights, for a response that is mostly zeros.
     dtype : dtype, default None
         float32, float64, complex64 or complex128. None is float64, or complex128 under complex constraints.
+    memory : float, default None
+        For `mu="auto"`: the samples over which the past fades to 1/e, as in RLS with a forgetting factor of about
+        1 - 1/memory. `math.inf` never forgets. None follows the system, whether it stands still or moves.
     """
 
     def __init__(
@@ -216,9 +288,17 @@ class CLMS(_Filter):
         normalize: bool = True,
         sparsity: Sparsity | None = None,
         dtype: DTypeLike | None = None,
+        memory: float | None = None,
     ) -> None:
         super().__init__(
             FilterEngine(
-                taps, constraints, channels=channels, mu=mu, normalize=normalize, sparsity=sparsity, dtype=dtype
+                taps,
+                constraints,
+                channels=channels,
+                mu=mu,
+                normalize=normalize,
+                sparsity=sparsity,
+                dtype=dtype,
+                memory=memory,
             )
         )

@@ -13,7 +13,7 @@ import numpy as np
 from . import saving
 from .atomic import PathLike
 from .checks import Samples
-from .state import State, check_finite, fill
+from .state import State, check_finite, fill, only_passing
 
 
 class Engine(ABC):
@@ -68,7 +68,9 @@ class Processor:
 
     def save(self, path: PathLike) -> None:
         """Write the processor to a file, atomically. `clmls_stream.load` continues from it."""
-        saving.save(self._snapshot(), path)
+        snapshot = self._snapshot()
+        rebuild(*snapshot)  # a file that would not load must never replace one that does
+        saving.save(snapshot, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         of_a_subclass = {name: value for name, value in vars(self).items() if name not in ("_engine", "_initial")}
@@ -92,7 +94,7 @@ def rebuild(kind: type[Kind], initial: dict[str, Any], settings: dict[str, Any],
     check_finite(state)
     processor = kind.__new__(kind)
     saving.own_class(kind).__init__(processor, **settings)  # a subclass's constructor may take other arguments
-    processor._engine.restore(state)
+    processor._engine.restore(only_passing(processor._engine.state()) | state)
     processor._initial = initial
     return processor
 

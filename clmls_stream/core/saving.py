@@ -9,9 +9,9 @@ import numpy as np
 
 from .atomic import PathLike, replacing
 from .checks import Samples
-from .state import State, check_finite
+from .state import State
 
-FORMAT, VERSION = "clmls-stream", 3
+FORMAT, VERSION = "clmls-stream", 4
 _STATE = "state/"
 
 
@@ -68,7 +68,6 @@ def _decode(value: Any, arrays: Mapping[str, Samples], classes: Mapping[str, Any
 
 
 def save(snapshot: Snapshot, path: PathLike) -> None:
-    check_finite(snapshot.state)  # a file that would not load must never replace one that does
     arrays: dict[str, Any] = {_STATE + name: value for name, value in snapshot.state.items()}
     header = {
         "format": FORMAT,

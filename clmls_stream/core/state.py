@@ -12,6 +12,19 @@ from .checks import Samples
 State: TypeAlias = dict[str, Samples]
 
 
+class _Passing(np.ndarray[Any, Any]):
+    pass
+
+
+def passing(state: State) -> State:
+    """Mark state that soon mends itself, such as a gate's. A file may lack it, so a new field needs no new version."""
+    return {name: value.view(_Passing) for name, value in state.items()}
+
+
+def only_passing(state: State) -> State:
+    return {name: value for name, value in state.items() if isinstance(value, _Passing)}
+
+
 def nested(prefix: str, state: State) -> State:
     return {f"{prefix}.{name}": value for name, value in state.items()}
 

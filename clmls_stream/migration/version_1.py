@@ -9,7 +9,7 @@ from ..core import bands
 from ..core.checks import Samples
 from ..core.processor import engine_of
 from ..core.saving import Snapshot
-from ..core.state import State, check_finite, fill, nested, part
+from ..core.state import State, check_finite, fill, nested, only_passing, part
 from . import version_2
 from .arrays import at_end, overlay
 
@@ -38,7 +38,7 @@ def convert(snapshot: Snapshot) -> Snapshot:
     if kind.__name__ in converters:
         converters[kind.__name__](engine, old)
     else:
-        engine.restore(_filter(old))
+        engine.restore(only_passing(engine.state()) | _filter(old))
     return Snapshot(kind, initial, settings, engine.state())
 
 

@@ -115,9 +115,17 @@ def _time(fresh: State, old: State, samplerate: float) -> State:
     new = {"offsets": old["offsets"], "past": at_end(fresh["past"].shape, past)[:, ::-1]}
     paths = [part(f"path{index}", old) for index in range(channels)]
     weights = np.array([path["filter.weights"] for path in paths])
-    new |= {"step.weights": weights, "step.in_use": weights, "step.paused": np.array(1)}
+    new |= {
+        "step.weights": weights,
+        "step.in_use": weights,
+        "step.anchors": weights,
+        "step.published": weights,
+        "has_gap": np.array(True),
+    }
     new["step.odds"] = LONGEST_ODDS * (np.arange(len(fresh["step.odds"])) > 0)[:, None]
-    new["step.due"] = np.array(min(max(weights.shape[1], fresh["step.due"][0]), fresh["step.wanted"].shape[1]))
+    new["step.clock.due"] = np.array(
+        min(max(weights.shape[1], fresh["step.clock.due"][0]), len(fresh["step.hop.used"]))
+    )
     for name in part("guard", paths[0]) if "guard.gain" in fresh else ():
         new[f"guard.{name}"] = np.concatenate([path[f"guard.{name}"] for path in paths])
     if "room.step_leads" in fresh:

@@ -2,33 +2,15 @@ import copy
 
 import numpy as np
 import pytest
-from scipy import linalg, signal
+from scipy import linalg
 
 import clmls_stream as cs
 from benchmarks.least_squares import LeastSquares, regressors
 from benchmarks.signals import babble, decibels, noise, through
 from tests.dense import KINDS, constraints_of
+from tests.identification import heard, miss, red, system
 
 FORMS = pytest.mark.parametrize("taps", [32, 300])
-
-
-def red(seed, shape, dtype=float, pole=0.95):
-    return signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], noise(seed, shape, dtype), axis=0)
-
-
-def system(seed, taps):
-    """With the constraint that it meets: a gain of 1 at 0 Hz."""
-    h = noise(seed, taps) * np.exp(-4 * np.arange(taps) / taps)
-    return h + (1 - h.sum()) / taps, cs.Constraints(np.ones(taps), [1])
-
-
-def heard(x, h, snr=40, seed=99):
-    y = through(x, h)
-    return y + y.std() * 10 ** (-snr / 20) * noise(seed, len(x))
-
-
-def miss(weights, h):
-    return decibels(weights - h, h)
 
 
 @pytest.mark.parametrize("snr", [10, 40, 80])

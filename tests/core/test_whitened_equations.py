@@ -1,104 +1,127 @@
-"""Every step of every memory, against `equations.whitened_update`."""
+"""Every solve of every memory, against the plain equations."""
+
+import ast
+import inspect
 
 import numpy as np
 import pytest
-from scipy import linalg, signal
+from scipy import signal
 
-from benchmarks.least_squares import regressors
+import clmls_stream as cs
+from benchmarks.least_squares import LeastSquares, regressors
 from benchmarks.signals import noise
+from clmls_stream.core import equations
 from clmls_stream.core.constraints import subspace_of
-from clmls_stream.core.equations import reshaped_errors, whitened_update
+from clmls_stream.core.equations import least_squares, remember, reshaped_errors
 from clmls_stream.core.kernels import fourier
+from clmls_stream.core.kernels.allocation import aligned_zeros
+from clmls_stream.core.kernels.jit import kernel
 from clmls_stream.core.whitened.step import WhitenedStep
 from tests.dense import KINDS, constraints_of
 
 
-def steps_taken(step, x, d):
-    """For each hop: its samples, the weights in use, and the memories' weights before and after the step itself."""
-    bank, size, mix, taken, start = step._bank, step.weights.shape[1], step._mix, [], 0
+def solves(step, x, d, used):
+    """For each hop that is learnt from: its samples, and the state before and after its solve."""
 
-    class Spy:
-        def call(*arguments):
-            taken.append(bank.weights[..., :size].copy())
-            return mix.call(*arguments)
+    def state():
+        return {name: np.array(value) for name, value in step.state().items()}
 
-    step._mix = Spy
-    while start + step.room <= len(x):
-        hop, used, before = slice(start, start + step.room), step.weights.copy(), bank.weights[..., :size].copy()
-        state = {name: value.copy() for name, value in step.state().items()}
-        assert step.take(x[hop].ravel(), d[hop].ravel())
-        yield hop, used, before, taken.pop(), state
-        start = hop.stop
+    start, before = 0, state()
+    step.advance(0)
+    for n in range(len(x)):
+        step.take(x[n], d[n], bool(used[n]))
+        if not step.room(False):
+            step.advance(0)
+        if step.events()[0]:
+            hop, start, after = np.arange(start, n + 1), n + 1, state()
+            if used[hop].any():
+                yield hop[used[hop]], before, after
+            before = after
 
 
-def problem(kind, dtype, taps, channels, count, **options):
+def problem(kind, dtype, taps, channels, count, primaries=2, **options):
     rng = np.random.default_rng(taps)
     subspace = subspace_of(constraints_of(kind, taps * channels, rng, dtype), taps * channels)
     x = signal.lfilter([1], [1, -0.7], noise(rng, (count, channels), dtype) + noise(rng, (count, 1), dtype), axis=0)
-    d = x[:, [0, -1]] + noise(rng, (count, 2), dtype) / 4
-    step = WhitenedStep(taps, channels, subspace, np.dtype(dtype), primaries=2, **options)
-    return step, x, d, subspace.tangent(np.eye(taps * channels))
+    d = np.ascontiguousarray(x[:, [0, -1][:primaries]] + rng.uniform(-0.4, 0.4, (count, primaries)))
+    step = WhitenedStep(taps, channels, subspace, np.dtype(dtype), primaries=primaries, **options)
+    return step, np.ascontiguousarray(x), d, subspace.tangent(np.eye(taps * channels)), subspace.origin
 
 
 @pytest.mark.parametrize("dtype", ["float64", "complex128"])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("taps", "channels", "alpha"), [(13, 1, None), (37, 1, 2.0), (6, 3, 2.0), (1, 9, None)])
-def test_the_short_form(kind, dtype, taps, channels, alpha):
-    step, x, d, P = problem(kind, dtype, taps, channels, 700)
-    step.alpha, bank, U = alpha, step._bank, regressors(x, taps)
-    for hop, used, before, after, state in steps_taken(step, x, d):
-        for k, primary in np.ndindex(len(before) - 1, 2):
-            y = U[hop] @ used[primary].conj()
+@pytest.mark.parametrize(
+    ("taps", "channels", "alpha", "share"), [(13, 1, None, 1), (37, 1, 2.0, 1), (6, 3, 2.0, 0.6), (1, 9, None, 0.3)]
+)
+def test_where_the_covariances_are_a_matrix(kind, dtype, taps, channels, alpha, share):
+    step, x, d, P, f = problem(kind, dtype, taps, channels, 700)
+    step.set_cost(alpha)
+    step._settings["robust"] = False
+    work, U, checked = step._work, regressors(x, taps), np.zeros(5, int)
+    for hop, before, after in solves(step, x, d, np.random.default_rng(0).random(len(x)) < share):
+        for k, primary in np.ndindex(5, 2):
+            memory, w, A = work.bank.memories[k], before["weights"][k, primary], before["covariances"][k - 1]
+            rests = after["age"] < 3 and k < 4 and after["is_young"][4]
+            if k == 0 or rests or not after["unsolved"][k, primary].any() or memory["source"] != k:
+                continue  # it was not solved, or has started again from another
+            y, own = U[hop] @ before["in_use"][primary].conj(), U[hop] @ w.conj()
             target = y + reshaped_errors(d[hop, primary] - y, alpha or np.inf)
-            loading = np.tile(bank.loading[k + 1], taps) * step._form.work.grades[k + 1]
-            rates = bank.memories["keep"][k + 1], bank.running["worth"][0]
-            w, known = before[k + 1, primary], state["form.covariances"][k]
-            expected, A = whitened_update(w, known, U[hop], target, P, loading, np.inf, *rates)
-            expected = w + bank.trust[k + 1, primary] * (expected - w)
-            np.testing.assert_allclose(after[k + 1, primary], expected, rtol=0, atol=1e-7)
-            if bank.memories["source"][k + 1] == k + 1:
-                np.testing.assert_allclose(step.state()["form.covariances"][k], A, rtol=0, atol=1e-11 * abs(A).max())
-    assert hop.stop > 500
+            target = own + work.bank.trust[k, primary] * (target - own)
+            A, b = remember(A, before["unsolved"][k, primary] + A @ w, U[hop], target, memory["keep"], memory["worth"])
+            anchor = w + memory["fade"] * (before["anchors"][k, primary] - w)
+            expected = least_squares(A, b, P, f, np.tile(work.bank.loading[k], taps) * work.grades[k], anchor)
+            np.testing.assert_allclose(after["weights"][k, primary], expected, rtol=0, atol=1e-6)
+            np.testing.assert_allclose(after["covariances"][k - 1], A, rtol=0, atol=1e-11 * abs(A).max())
+            np.testing.assert_allclose(after["unsolved"][k, primary], b - A @ expected, atol=1e-6 * abs(A).max())
+            checked[k] += 1
+    assert checked[1:].min() > 6
 
 
 @pytest.mark.parametrize("dtype", ["float64", "complex128"])
 @pytest.mark.parametrize("kind", ["none", "mixed"])
-@pytest.mark.parametrize(("taps", "channels"), [(260, 1), (90, 3)])
-def test_the_long_form_given_rounds_enough(kind, dtype, taps, channels):
-    step, x, d, P = problem(kind, dtype, taps, channels, 1200)
-    step.alpha, bank, U = 2.0, step._bank, regressors(x, taps)
-    step._form.work = step._form.work._replace(rounds=250)
-    lags = np.subtract.outer(np.arange(taps), np.arange(taps))
-    for hop, used, before, after, state in steps_taken(step, x, d):
-        correlations = np.fft.ifft(state["form.spectra"][-1])[:, :, lags].transpose(2, 0, 3, 1).reshape(len(P), -1)
-        rows, y = U[hop], U[hop] @ used[0].conj()
-        errors = d[hop, 0] - y
-        if dtype == "float64":
-            correlations, errors[0], rows = correlations.real, errors[0] * (1 - len(y) % 2), rows[len(y) % 2 :]
-        target = (y + reshaped_errors(errors, 2.0))[-len(rows) :]
-        rates = bank.memories["keep"][-1], bank.running["worth"][0]
-        loading, w = np.tile(bank.loading[-1], taps), before[-1, 0]
-        expected = whitened_update(w, correlations, rows, target, P, loading, np.inf, *rates)[0]
-        np.testing.assert_allclose(after[-1, 0], w + bank.trust[-1, 0] * (expected - w), rtol=0, atol=1e-6)
-    assert hop.stop > 700
+@pytest.mark.parametrize(("taps", "channels"), [(81, 1), (130, 1), (32, 3)])
+def test_a_long_filter_holds_them_exactly_and_solves_nearly_all(kind, dtype, taps, channels):
+    step, x, d, P, f = problem(kind, dtype, taps, channels, 900, 1, memory=np.inf)
+    step.set_cost(None)
+    *_, (hop, _, state) = solves(step, x, d, np.ones(len(x), bool))
+    U, seen, worth = regressors(x, taps), hop[-1] + 1, state["weight"][1] / state["samples"][1]
+    A, b = remember(0, 0, U[:seen], d[:seen, 0], 0, worth)
+
+    lags, steps = state["lags"][0], np.subtract.outer(np.arange(taps), np.arange(taps))
+    both_ways = np.concatenate([lags, lags.conj().swapaxes(0, 1)[..., :0:-1]], axis=-1)
+    run_out = regressors(np.r_[state["tails"][0].T[::-1], np.zeros((taps - 1, channels))], taps)[taps - 1 :]
+    held = both_ways[..., steps].transpose(2, 0, 3, 1).reshape(A.shape) - run_out.T @ run_out.conj()
+    np.testing.assert_allclose(held, A, rtol=0, atol=1e-10 * abs(A).max())
+
+    w = state["weights"][1, 0]
+    np.testing.assert_allclose(state["unsolved"][1, 0], b - A @ w, rtol=0, atol=1e-8 * abs(A).max())
+    away = w - least_squares(A, b, P, f, np.tile(step._work.bank.loading[1], taps), state["anchors"][1, 0])
+    left = np.sum(abs(d[:seen, 0] - U[:seen] @ w.conj()) ** 2) * worth / seen
+    assert np.vdot(away, A @ away).real < 0.01 * len(w) * left  # a hundredth of what the noise puts the weights out by
 
 
-def test_the_plain_form_is_constrained_least_squares():
-    rng = np.random.default_rng(0)
-    subspace = subspace_of(constraints_of("dense", 8, rng, complex))
-    U, d, P = noise(rng, (50, 8), complex), noise(rng, 50, complex), subspace.tangent(np.eye(8))
-    w, A = subspace.origin, np.zeros((8, 8))
+def test_the_plain_equations_are_constrained_recursive_least_squares():
+    constraints, U, d = cs.Constraints(noise(0, (8, 2)), [1, 2]), noise(1, (50, 8)), noise(2, 50)
+    subspace, peer, A, b = subspace_of(constraints), LeastSquares(8, 20, 1e-9, constraints), 0, 0
     for n in range(50):
-        w, A = whitened_update(w, A, U[n : n + 1], d[n : n + 1], P, np.full(8, 1e-7), np.inf, 1, 1)
-    free = linalg.orth(P)
-    best = (
-        subspace.origin + free @ np.linalg.lstsq(U.conj() @ free, d.conj() - U.conj() @ subspace.origin, rcond=None)[0]
-    )
-    np.testing.assert_allclose(w, best, atol=1e-5)
+        A, b = remember(A, b, U[n : n + 1], d[n : n + 1], 0.95, 1)
+    peer.process(U, d)
+    w = least_squares(A, b, subspace.tangent(np.eye(8)), subspace.origin, np.zeros(8), np.zeros(8))
+    np.testing.assert_allclose(w, peer.weights, atol=1e-5)
+
+
+def test_the_plain_equations_share_no_code_with_the_kernels():
+    imports = [node.module for node in ast.walk(ast.parse(inspect.getsource(equations))) if hasattr(node, "module")]
+    assert set(imports) == {"typing", "checks", "sparsity"}
+
+
+@kernel
+def transform(values, twiddles):
+    fourier.forward(values, twiddles)
 
 
 def test_the_transform_is_the_fourier_transform():
-    step, x, d, _ = problem("none", "complex128", 300, 1, 75)
-    step.take(x.ravel(), d.ravel())
-    spectrum = step._form.work.inputs[0]
-    np.testing.assert_allclose(spectrum[fourier.places(1024)], np.fft.fft(x[::-1, 0], 1024), atol=1e-10)
+    x, spectrum = noise(0, 1024, complex), aligned_zeros((1024,), complex)
+    spectrum[:] = x
+    transform(spectrum, fourier.twiddles(1024))
+    np.testing.assert_allclose(spectrum[fourier.places(1024)], np.fft.fft(x), atol=1e-10)

@@ -5,13 +5,14 @@ import numpy as np
 from ...core.bands import OVERLAP, in_order
 from ...core.checks import Samples
 from ...core.kernels.target import FLOATS
-from ...core.state import State, fields, fill, nested
+from ...core.state import State, fields, fill, nested, passing
 from .search import SEARCH_BANDS, SEARCH_FRAMES
 from .stage import Filter, Signals, Stage
 from .stages import ROWS, Stages, copy_shared_taps, merge_shared_taps, row_of
 from .uncertainty import Gains
 
 _FILTERS = ("fast", "slow", "kept")
+_LEARNT = ("blend", "residual")  # the other stages only watch and decide, and soon know again what they had
 
 
 def _plain(stages: Stages) -> State:
@@ -29,7 +30,8 @@ def _plain(stages: Stages) -> State:
         state |= nested(f"{name}.step", named(stages.filters.sums[:, which], Filter))
     for name in Stages.__annotations__:
         if isinstance(stage := getattr(stages, name), Stage):
-            state |= nested(name, fields(stage.states) | (named(stage.rows, ROWS[name]) if name in ROWS else {}))
+            own = fields(stage.states) | (named(stage.rows, ROWS[name]) if name in ROWS else {})
+            state |= nested(name, own if name in _LEARNT else passing(own))
     return state
 
 

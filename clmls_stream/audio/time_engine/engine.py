@@ -8,19 +8,19 @@ from ...core.checks import Samples
 from ...core.constraints import Constraints, subspace_of
 from ...core.sparsity import Sparsity
 from ...core.state import State, fill, nested, part, without
-from ...core.whitened.step import WhitenedStep, is_short
+from ...core.whitened.step import WhitenedStep
 from ..alignment import AUDIO_RATES, longest_offset
 from ..subband.engine import SubbandEngine
 from .guard import Guard
 from .lines import PIECE, Lines
 from .paths import Paths
 from .room import Room
-from .taps import hold_at_any_delay, protection
+from .taps import LARGEST_MATRIX, hold_at_any_delay, is_long, protection
 from .trim import Trim
 
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
-_OFFSET_MEMORY, _LEAST_OFFSET_MEMORY = 0.25, 8  # seconds, and samples; anything slower is taken for an offset
+_OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
 _LARGEST_ROOM = 1 << 22  # weights of all microphones
@@ -65,10 +65,12 @@ class TimeEngine:
             dtype,
             primaries=channels,
             longest_hop=longest_hop,
-            offset_memory=None if iq else max(_LEAST_OFFSET_MEMORY, _OFFSET_MEMORY * samplerate),
+            largest_matrix=LARGEST_MATRIX,
+            offset_memory=0 if iq else int(np.clip(_OFFSET_MEMORY * samplerate, *_OFFSET_SAMPLES)),
             may_be_muted=True,
         )
-        self._step.sparsity = sparsity
+        self._step.set_sparsity(sparsity)
+        self._has_gap = np.array(False)  # whether samples have gone by that the step has not seen
         # The origin f is filtered apart, so that the guard fades only what was learnt, and the constraints still hold.
         direct = max(_LEAST_DIRECT, taps // 8)
         self._paths, self._origin = (
@@ -81,7 +83,7 @@ class TimeEngine:
 
         self.bands: SubbandEngine | None = None
         self._room: Room | None = None
-        if is_audio and sparsity is None and not is_short(taps, references) and size * channels <= _LARGEST_ROOM:
+        if is_audio and sparsity is None and is_long(taps, references) and size * channels <= _LARGEST_ROOM:
             self.bands = SubbandEngine(samplerate, channels, references, taps / samplerate, max_delay, (), False)
             trim = None if subspace.mirror else Trim(samplerate, channels, lines, subspace, protect)
             self._room = Room(self.bands, self._step, lines, subspace, trim)
@@ -97,16 +99,19 @@ class TimeEngine:
         primary, removed = primary[: len(frames)], removed[: len(frames)]
         primary[:] = frames[:, : len(self._carried)]
         while start < len(frames):
-            learns = adapt and not (room and room.resting)
-            if not learns:
-                step.pause()
-            elif step.is_paused:
+            listens = not room or (adapt and not room.resting)
+            if listens and self._has_gap:
                 self._resume()
-            piece = slice(start, start + min(PIECE, step.room if learns else PIECE, room.room if room else PIECE))
-            removed[piece] = self._estimate(frames[piece], adapt).T
-            if learns:
-                self._learn(primary[piece])
+            count = min(PIECE, step.room(adapt) if listens else PIECE, room.room if room else PIECE)
+            piece, self._has_gap[...] = slice(start, min(start + count, len(frames))), not listens
             start = piece.stop
+            if count:
+                removed[piece] = self._estimate(frames[piece], adapt).T
+            if count and listens:
+                references = self._lines.latest(piece.stop - piece.start, self._lines.offsets)
+                step.take(references.reshape(-1), primary[piece].reshape(-1), adapt)
+            if listens and not step.room(adapt):
+                self._advance(len(frames) - start)
         removed += self._carried
 
     def _estimate(self, frames: Samples, adapt: bool) -> Samples:
@@ -122,12 +127,15 @@ class TimeEngine:
             self._guard.apply(primaries, estimates)
         return estimates + fixed if self._origin else estimates
 
-    def _learn(self, primaries: Samples) -> None:
-        references = self._lines.latest(len(primaries), self._lines.offsets)
-        if self._step.take(references.reshape(-1), primaries.reshape(-1)):
+    def _advance(self, coming: int) -> None:
+        self._step.advance(coming)
+        closed, ready, published = self._step.events()
+        if published:
             self._take_weights()
-            if self._room:
-                self._room.judge()
+        if self._room and ready:
+            self._room.judge()
+        if self._room and closed:
+            self._room.end_hop()
 
     def _take_weights(self) -> None:
         self._paths.set(self._step.weights - self._subspace.origin)
@@ -142,7 +150,6 @@ class TimeEngine:
 
     def _resume(self) -> None:
         self._step.resume(self._lines.history())
-        self._take_weights()
         if self._room:
             self._room.restart()
 
@@ -182,14 +189,14 @@ class TimeEngine:
         )
         lines.offsets[reference] = offset
         self._step.restart(np.array([self._subspace.project(row) for row in weights]))
-        self._step.pause()
+        self._has_gap[...] = True
         self._reread()
         if self._room:
             self._room.renew()
 
     def prepare(self) -> None:
-        """Reach the kernels that only the end of a hop calls."""
-        count = max(self._step.room, self._room.room if self._room else 0)
+        """Reach the kernels that only the end of a room's review calls."""
+        count = self._room.room if self._room else 1
         noise = np.random.default_rng(0).standard_normal((count, len(self._carried) + len(self._lines.offsets)))
         primary, removed = np.empty((2, count, len(self._carried)), self._carried.dtype)
         self.process(noise.astype(self._carried.dtype), primary, removed, True)
@@ -197,7 +204,7 @@ class TimeEngine:
     def rewind(self) -> None:
         """Go back to the start of the stream, with all that has been learnt."""
         self._lines.past[:] = self._carried[:] = 0
-        self._step.pause()
+        self._has_gap[...] = True
         self._reread()
         if self._room:
             self._room.rewind()
@@ -215,7 +222,7 @@ class TimeEngine:
         return (
             self._lines.state()
             | nested("guard", self._guard.state() if self._guard else {})
-            | {"carried": self._carried}
+            | {"carried": self._carried, "has_gap": self._has_gap}
         )
 
     def state(self) -> State:

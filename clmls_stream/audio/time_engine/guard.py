@@ -6,7 +6,7 @@ from ...core.checks import Samples
 from ...core.kernels.jit import Direct, kernel
 from ...core.kernels.lanes import power, scaled
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
-from ...core.state import State, fields, record
+from ...core.state import State, fields, passing, record
 
 _QUICK, _STEADY, _LASTING = 0.004, 0.06, 1.0  # seconds
 _FASTEST = 32000  # Hz; above it, as many samples as at that rate are evidence enough
@@ -63,7 +63,7 @@ class Guard:
         self._rates = tuple(1 / (seconds * min(samplerate, _FASTEST)) for seconds in (_QUICK, _STEADY, _LASTING))
 
     def state(self) -> State:
-        return fields(self._channels)
+        return passing(fields(self._channels))
 
     def apply(self, primaries: Samples, estimates: Samples) -> None:
         """Both are (channels, time). The estimates are changed in place."""

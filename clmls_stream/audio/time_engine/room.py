@@ -11,7 +11,7 @@ from ...core.checks import Samples
 from ...core.kernels.allocation import padded_rows
 from ...core.kernels.jit import Direct, kernel
 from ...core.kernels.lanes import at
-from ...core.state import State, fields, fill, nested, part, record, without
+from ...core.state import State, fields, fill, nested, part, passing, record, without
 from ...core.subspace import Subspace
 from ...core.whitened.limits import constrain, limits_of
 from ...core.whitened.step import WhitenedStep
@@ -24,12 +24,14 @@ _REVIEW = 8  # of the subband engine's hops: 32 ms
 _LOST = 3.0  # the step's error power over the bands', in one review, that hands over at once
 _CONVINCING = 0.05  # a sum over hops of the logarithm of the inverse; under a talker, less can be chance
 _OUTCLASSED = 2.0  # the first ratio over a hop, at which the step takes a rest to save time
+_TRIAL = 3  # filter lengths that it gets first
 _FIRST_REST, _LONGEST_REST = 32, 256  # reviews
 _FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
 _POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
-_RUNNING = record(whole="filled fed adapts scored rest resting")
-# Energies since the last review; and since the step's last hop, the bands' error and its sum.
-_CHANNEL = record(whole="step_leads", real="merit error band_error hop_error hop_sum")
+_RUNNING = record(whole="filled fed adapts scored tried rest resting")
+# Energies since the last review; and since the step's last hop, the bands' error and its sum. Last,
+# their error power in the hop that is being solved.
+_CHANNEL = record(whole="step_leads", real="merit error band_error hop_error hop_sum closed_error")
 
 
 @kernel
@@ -68,7 +70,7 @@ class Room:
         self._powers = np.ones(self._weights.shape[1] * is_few)
         self._frames, self._adapts = np.zeros((self._interval, channels + len(lines.offsets))), True
         self._unheard = np.empty((self._interval, channels))  # for the bands' own output
-        self._filled = self._fed = self._scored = self._rest = 0
+        self._filled = self._fed = self._scored = self._tried = self._rest = 0
         self.resting = 0  # reviews for which the step is to learn nothing
         self._step_is_heard = False
 
@@ -80,24 +82,23 @@ class Room:
         """For at most `room` frames, which are the latest in the lines. Primaries and result are (channels, time)."""
         count = len(frames)
         if adapt != self._adapts:
-            self._feed_bands()
+            self._feed_bands(self._filled)
         self._frames[self._filled : self._filled + count], self._adapts = frames, adapt
         estimates, errors = self._paths.outputs(count), np.empty_like(primaries)
         of_step = step_paths.outputs(count) if self._step_is_heard else estimates
         self._choose.call(self._channels, primaries, of_step, estimates, errors)
         if self._trim and adapt:
             self._trim.add_to(estimates, errors)
-        self._filled, self._scored = self._filled + count, self._scored + count
-        if self._filled == self._interval:
-            self._feed_bands()
-            self._filled = self._fed = 0
+        self._filled, self._scored = (self._filled + count) % self._interval, self._scored + count
+        if not self._filled:
+            self._feed_bands(self._interval)
             self._review(adapt)
         return estimates
 
-    def _feed_bands(self) -> None:
+    def _feed_bands(self, stop: int) -> None:
         """Their path is read only at a review, and they run faster on many frames at once."""
-        self._bands.process(self._frames[self._fed : self._filled], self._unheard, self._unheard, self._adapts)
-        self._fed = self._filled
+        start, self._fed = self._fed, stop % self._interval
+        self._bands.process(self._frames[start:stop], self._unheard, self._unheard, self._adapts)
 
     def _review(self, adapt: bool) -> None:
         s = self._channels
@@ -121,17 +122,24 @@ class Room:
         """The weights, or the lines' past, have changed."""
         self._paths.set(self._weights[:, : self._size])
 
-    def judge(self) -> None:
-        """The step has ended a hop."""
+    def end_hop(self) -> None:
         s, count = self._channels, max(1, self._scored)
-        of_bands = s["hop_error"] / count - (s["hop_sum"] / count) ** 2  # the step leaves a constant out too
+        s["closed_error"] = s["hop_error"] / count - (s["hop_sum"] / count) ** 2  # the step leaves a constant out too
+        self._tried += self._scored
+        self.begin_hop()
+
+    def judge(self) -> None:
+        """The step has solved a hop."""
+        s, of_bands = self._channels, self._channels["closed_error"]
         if self._step.errors.any():
             lead = (np.log(of_bands.clip(1e-300)) - np.log(self._step.errors.clip(1e-300))) * (self._step.errors > 0)
             s["merit"] = (s["merit"] + lead).clip(-2 * _CONVINCING, 2 * _CONVINCING)
             self._lead(s["merit"] > _CONVINCING * (1 - s["step_leads"]))
-            is_outclassed = (self._step.errors >= _OUTCLASSED * of_bands).all()
-            self._rest = self.resting = min(max(_FIRST_REST, 2 * self._rest), _LONGEST_REST) * is_outclassed
-        self.begin_hop()
+            if not (self._step.errors >= _OUTCLASSED * of_bands).all():
+                self._rest = 0
+            elif self._tried >= _TRIAL * self._size:
+                self._rest = self.resting = min(max(_FIRST_REST, 2 * self._rest), _LONGEST_REST)
+                self._tried = 0
 
     def _lead(self, step_leads: Samples) -> None:
         self._channels["step_leads"], self._step_is_heard = step_leads, bool(step_leads.any())
@@ -159,13 +167,13 @@ class Room:
         return np.where(self._channels["step_leads"][:, None], of_step, self._weights[:, : self._size])
 
     def state(self) -> State:
-        self._running[0] = self._filled, self._fed, self._adapts, self._scored, self._rest, self.resting
-        own = fields(self._running) | fields(self._channels) | {"weights": self._weights[:, : self._size]}
+        self._running[0] = self._filled, self._fed, self._adapts, self._scored, self._tried, self._rest, self.resting
+        own = passing(fields(self._running) | fields(self._channels)) | {"weights": self._weights[:, : self._size]}
         return own | {"frames": self._frames} | nested("trim", self._trim.state() if self._trim else {})
 
     def restore(self, state: State) -> None:
         fill(without("trim", self.state()), without("trim", state))
-        self._filled, self._fed, adapts, self._scored, self._rest, self.resting = self._running[0].item()
+        self._filled, self._fed, adapts, self._scored, self._tried, self._rest, self.resting = self._running[0].item()
         self._filled, self._adapts = self._filled % self._interval, bool(adapts)
         self._lead(self._channels["step_leads"])
         self.reread()

@@ -6,12 +6,19 @@ import numpy as np
 
 from ...core import checks
 from ...core.constraints import Constraints, subspace_of
-from ...core.whitened.step import LONGEST_SHORT
 from ..alignment import AUDIO_RATES
 from ..subband.engine import DEFAULT_TAIL
 
 _IQ_TAPS = 64  # by default, at most
 _SENSOR_TAPS = 8  # by default, at least
+# Weights. Hops are short here and primaries many, so a matrix is the cheaper for longer than in a bare filter.
+LARGEST_MATRIX = 256
+_WIDE, _LONGEST_WIDE = 8, 1024  # references, and weights for more of them
+
+
+def is_long(taps: int, references: int) -> bool:
+    """Whether a path for sound is long enough to be a room's."""
+    return taps * references > (LARGEST_MATRIX if references <= _WIDE else _LONGEST_WIDE)
 
 
 def checked_tail(
@@ -42,8 +49,8 @@ def count_taps(
             raise ValueError(f"the constraints are on {given} weights, which {references} references cannot share")
     elif tail is None and iq:
         taps = min(taps, _IQ_TAPS)
-    elif tail is None and samplerate < AUDIO_RATES[0]:  # few enough for the short form, which is exact
-        taps = max(_SENSOR_TAPS, min(taps, LONGEST_SHORT // references))
+    elif tail is None and samplerate < AUDIO_RATES[0]:  # few enough for A to be a matrix
+        taps = max(_SENSOR_TAPS, min(taps, LARGEST_MATRIX // references))
     if taps * references > checks.MAX_WEIGHTS:
         raise ValueError(
             f"a tail of {tail or DEFAULT_TAIL:g} s at {samplerate:g} Hz is {taps * references} taps; "
@@ -54,10 +61,7 @@ def count_taps(
 
 def protection(taps: int, references: int, frequencies: tuple[float, ...], samplerate: float, iq: bool) -> Constraints:
     """A null at each frequency, in every reference's path."""
-    if iq:
-        columns = np.exp(-2j * np.pi * np.outer(np.arange(taps), frequencies) / samplerate)
-    else:
-        columns = Constraints.response(taps, frequencies, 0, samplerate).C
+    columns = Constraints.response(taps, frequencies, 0, samplerate, one_sided=iq).C
     return Constraints(np.kron(columns, np.eye(references)), np.zeros(columns.shape[1] * references))
 
 

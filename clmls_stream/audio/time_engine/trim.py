@@ -17,7 +17,7 @@ from ...core.kernels.jit import Direct, inline, kernel
 from ...core.kernels.lanes import at, put
 from ...core.kernels.layout import WEIGHTS
 from ...core.kernels.rows import assign
-from ...core.state import State, fields, fill, nested, record
+from ...core.state import State, fields, fill, nested, passing, record
 from ...core.subspace import Subspace
 from ..notch import Notches
 from .lines import PIECE, Lines
@@ -84,7 +84,7 @@ class Trim:
         self._constrain()
 
     def state(self) -> State:
-        state = fields(self._gates) | {"starts": self._starts, "notches": self._notches.memory}
+        state = passing(fields(self._gates)) | {"starts": self._starts, "notches": self._notches.memory}
         for index, one in enumerate(self._filters):
             state |= nested(str(index), one.state())
         return state

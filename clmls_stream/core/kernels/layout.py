@@ -19,7 +19,7 @@ WEIGHTS, CHECKPOINT, ORIGIN, FREE, INSIDE, DIRECTION, SUBGRADIENT, BASIS = range
 DENSE, L1_BUDGET, REWEIGHTED_BUDGET = range(3)
 
 _SETTINGS = record(
-    whole="size channels rank mirror pinned penalty normalize whitened head",
+    whole="size channels rank mirror pinned penalty normalize head",
     real="mu threshold threshold_share held_share budget slope origin_norm radius tiny huge",
 )
 RUNNING = record(whole="samples nonfinite", real="level energy held_level held_energy scale start_norm")

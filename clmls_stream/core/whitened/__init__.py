@@ -1,1 +1,1 @@
-"""The constrained step in whitened coordinates. `step.py` is the way in, and `equations.py` has its plain form."""
+"""Block recursive least squares (RLS) under constraints, which `mu="auto"` and the time engine learn by."""

@@ -1,26 +1,35 @@
-"""A sparsity budget under the whitened step. It is a ceiling on the weights in use; no memory is moved.
+"""A sparsity budget under least squares. It is a ceiling on the weights in use; no memory is moved.
 
 The paper's term steps along the subgradient s, which throws small taps back and forth across zero. A step for every
 sample averages that out, and a step for every hop does not. So here s is cut short for any tap that would cross.
+With v as the excess that is left, each round does  w ← w - Gv · vᴴv/(vᴴGv).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ..checks import Samples
-from ..kernels.jit import kernel
+from ..kernels.jit import kernel, routine
 from ..kernels.lanes import power, scaled
+from ..kernels.rows import add_multiple, assign, inner
 from ..sparsity import L1, Sparsity
 from ..subspace import Subspace
+from .limits import Limits, project, tangent
+from .whitener import Whitener, whiten
 
-_ROUNDS = 10  # in the step's own metric, and at most as many again in the plain one
+ROUNDS = 10  # in the metric of G, and at most as many again in the plain one
 _MET = 1e-3  # of the budget
 
 
-@kernel
-def _find_excess(weights: Samples, budget: float, slope: float, excess: Samples) -> bool:
-    """What shrinking along s must take from each weight to meet the budget. A slope of 0 is the plain ℓ1 norm."""
+def budget_and_slope(sparsity: Sparsity, subspace: Subspace) -> tuple[float, float]:
+    """A slope of 0 is the plain ℓ1 norm."""
+    if isinstance(sparsity, L1):
+        return max(sparsity.budget, subspace.least_l1), 0.0
+    return sparsity.budget, sparsity.slope
+
+
+@routine
+def find_excess(weights: Samples, budget: float, slope: float, excess: Samples) -> bool:
+    """What shrinking along s must take from each weight to meet the budget. False if it is met."""
     shrink = 0.0
     for attempt in range(30):  # Newton's method
         spent = gradient = 0.0
@@ -38,16 +47,30 @@ def _find_excess(weights: Samples, budget: float, slope: float, excess: Samples)
     return True
 
 
-def meet_budget(weights: Samples, sparsity: Sparsity, subspace: Subspace, whiten: Callable[[Samples], Samples]) -> None:
-    """With v as the excess:  w ← w - Gv · vᴴv/(vᴴGv)"""
-    is_plain, excess = isinstance(sparsity, L1), np.empty_like(weights)
-    budget = max(sparsity.budget, subspace.least_l1 if is_plain else 0)
-    for metric in [whiten] * _ROUNDS + [subspace.tangent] * _ROUNDS:
-        if not _find_excess(weights, budget, 0.0 if isinstance(sparsity, L1) else sparsity.slope, excess):
+@routine
+def shrink_along(limits: Limits, weights: Samples, excess: Samples, direction: Samples) -> None:
+    """`direction` is Gv or Pv. The excess is written over."""
+    whole, along = inner(excess, excess).real, inner(excess, direction).real
+    if along > 0:
+        assign(excess, 1.0, weights)
+        add_multiple(excess, -1.0, limits.origin)
+        # No way back to a budget that can be met is longer than the weights themselves.
+        longest = np.sqrt(inner(excess, excess).real / inner(direction, direction).real)
+        add_multiple(weights, -min(whole / along, longest), direction)
+        project(limits, weights)
+
+
+@kernel
+def meet_budget(
+    whitener: Whitener, limits: Limits, weights: Samples, rows: Samples, budget: float, slope: float
+) -> None:
+    """All rounds at once, for a beam. `rows` is room for two."""
+    for turn in range(2 * ROUNDS):
+        if not find_excess(weights, budget, slope, rows[0]):
             break
-        direction, whole = metric(excess), np.vdot(excess, excess).real
-        if (along := np.vdot(excess, direction).real) > 0:
-            step = direction * (whole / along)
-            # No way back to a budget that can be met is longer than the weights themselves.
-            weights -= step * min(1.0, float(np.linalg.norm(weights - subspace.origin) / np.linalg.norm(step)))
-    weights[:] = subspace.project(weights)
+        assign(rows[1], 1.0, rows[0])
+        if turn < ROUNDS:
+            whiten(whitener, limits, rows[1:])
+        else:
+            tangent(limits, rows[1])
+        shrink_along(limits, weights, rows[0], rows[1])

@@ -1,82 +1,137 @@
-"""The samples that one step is taken from, and their errors under the logarithmic cost."""
+"""The samples that one solve learns from. One hop is gathered while the one before it is being solved."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import Samples
-from ..kernels.jit import inline, kernel, routine
+from ..kernels.allocation import padded_rows
+from ..kernels.jit import expanded, inline, routine
 from ..kernels.lanes import at, power, put, scaled
-from ..kernels.step import ALPHA_SCALE, cost_slope, logarithmic_factor
+from ..state import record
 
 _FAINT = 1e-200  # power; sums over anything less would run into subnormal numbers, which are slow
-_BOUNDED = 0.75  # a fourth moment below this share of a Gaussian's marks an error such as a tone
-_BOUNDED_THRESHOLD = 10.0  # 1/α over the error's power, for each unit by which it is below
+_SPARE = 80  # values after a line, for vectors that overrun
+# `side` is the hop being gathered. It has `filled` samples, and `usable` of those are to be learnt from.
+_COUNTS = record(whole="side filled usable closed closed_usable adapted place")
 
 
-class Hop(NamedTuple):
+class Hops(NamedTuple):
     """Samples come in from the end, so that the newest is first, as it is in a regressor."""
 
-    line: Samples  # flat: room for the longest hop's frames, then the frames before the hop
-    wanted: Samples  # (primaries, longest hop)
-    errors: Samples  # (primaries, longest hop), of the weights in use; a hop of n samples has the first n
-    powers: Samples  # (primaries,): the mean of |error|², before the cost reshapes it
+    counts: Samples
+    channels: int
+    size: int  # of a regressor
+    huge: float  # a power that would overflow
+    lines: Samples  # (2, flat): room for the longest hop's frames, then the frames before the hop
+    wanted: Samples  # (2, primaries, longest hop)
+    used: Samples  # (2, longest hop): 1 for a sample that is learnt from, and 0 for one that only passes
+    sounded: Samples  # (2, primaries): whether it has been anything but zero
+    offsets: Samples  # (2, channels + primaries): the moving means now, and as the last hop closed
+    latest: Samples  # (channels + primaries, samples): a ring of what those are the means of, if they are taken off
+
+
+def make_hops(
+    taps: int, channels: int, primaries: int, longest: int, dtype: np.dtype[Any], huge: float, offset_memory: int
+) -> Hops:
+    return Hops(
+        np.zeros(1, _COUNTS),
+        channels,
+        taps * channels,
+        huge,
+        padded_rows(2, (longest + taps) * channels + _SPARE, dtype=dtype),
+        np.zeros((2, primaries, longest), dtype),
+        np.zeros((2, longest)),
+        np.zeros((2, primaries), bool),
+        np.zeros((2, channels + primaries), dtype),
+        np.zeros((channels + primaries, offset_memory), dtype),
+    )
 
 
 @inline
-def _is_usable(value: complex, huge: float) -> bool:
-    return bool(_FAINT < power(np.float64(1) * value) < huge)
+def is_usable(d: Samples, mask: Samples, adapt: bool, n: int, huge: float) -> bool:
+    """Whether sample n of one primary is to be learnt from. An empty mask leaves that to `adapt`."""
+    return bool((mask[n] if len(mask) else adapt) and power(np.float64(1) * at(d, n)) < huge)
 
 
-@kernel
-def take(hop: Hop, filled: int, channels: int, x: Samples, d: Samples, huge: float) -> None:
-    """Add flat frames, with NaN and whatever would overflow as zero."""
-    primaries, longest = hop.wanted.shape
-    count, newest = len(x) // channels, longest - 1 - filled
-    for channel in range(channels):
-        for n in range(count):
-            value = at(x, n * channels + channel)
-            put(
-                hop.line,
-                (newest - n) * channels + channel,
-                value if _is_usable(value, huge) else 0,
-            )
-    for primary in range(primaries):
-        wanted = hop.wanted[primary]
-        for n in range(count):
-            value = at(d, n * primaries + primary)
-            put(wanted, newest - n, value if _is_usable(value, huge) else 0)
+@inline
+def _copy_in(hops: Hops, signal: int, source: Samples, stride: int, target: Samples, step: int, count: int) -> bool:
+    """Turn one signal round, less its moving mean, with NaN and whatever would overflow as zero."""
+    ring, mean, place, sounded = hops.latest[signal], hops.offsets[0, signal], hops.counts[0].place, False
+    share = 1 / max(1, len(ring))
+    for n in range(count):
+        value = np.float64(1) * at(source, n * stride)
+        value = value if power(value) < hops.huge else 0.0
+        sounded |= value != 0
+        if len(ring):
+            mean += scaled(value - at(ring, place), share)
+            put(ring, place, value)
+            place += 1
+            if place == len(ring):  # so that rounding does not last
+                place, mean = 0, value - value
+                for j in range(len(ring)):
+                    mean += at(ring, j) - value
+                mean = value + scaled(mean, share)
+            value -= mean
+        put(target, (count - 1 - n) * step, value if power(value) > _FAINT else 0.0)
+    hops.offsets[0, signal] = mean
+    return sounded
 
 
 @routine
-def _automatic_threshold(errors: Samples, mean: float, is_complex: bool) -> float:
-    """The logarithmic cost beats the square cost on a bounded error, and loses on a Gaussian one."""
-    fourth = 0.0
-    for n in range(len(errors)):
-        fourth += (power(at(errors, n)) * (1 / mean)) ** 2
-    return mean * _BOUNDED_THRESHOLD * (_BOUNDED - fourth / len(errors) / (2 if is_complex else 3))
+def take(hops: Hops, x: Samples, d: Samples, mask: Samples, adapt: bool) -> int:
+    """Add flat frames, and return how many are usable.
+
+    The same high-pass takes the offset off every signal, which leaves the path between them as it is. It is a moving
+    mean, so that a jump is soon over.
+    """
+    s, channels, (_, primaries, longest) = hops.counts[0], hops.channels, hops.wanted.shape
+    count, usable = len(x) // channels, 0
+    newest = longest - s.filled - count
+    line, used = hops.lines[s.side, newest * channels :], hops.used[s.side, newest:]
+    for channel in range(channels):
+        _copy_in(hops, channel, x[channel:], channels, line[channel:], channels, count)
+    for primary in range(primaries):
+        wanted = hops.wanted[s.side, primary, newest:]
+        hops.sounded[s.side, primary] |= _copy_in(hops, channels + primary, d[primary:], primaries, wanted, 1, count)
+    for n in range(count):
+        s.adapted = is_usable(d, mask, adapt, n, hops.huge) if primaries == 1 else adapt
+        put(used, count - 1 - n, s.adapted)
+        usable += s.adapted
+    s.place = (s.place + count) % max(1, hops.latest.shape[1])
+    s.filled, s.usable = s.filled + count, s.usable + usable
+    return usable
 
 
-@kernel
-def apply_cost(hop: Hop, count: int, threshold: float, automatic: bool, settled: bool) -> None:
-    """Replace each error e by g(e)/h, as `equations.reshaped_errors` does. `threshold` is 1/α, and 0 for CLMS."""
-    is_complex = hop.errors.itemsize == 16
-    for primary in range(len(hop.errors)):
-        errors, energy = hop.errors[primary, :count], 0.0
-        for n in range(count):
-            energy += power(at(errors, n))
-        hop.powers[primary] = mean = energy / count
-        if automatic:
-            threshold = mean / ALPHA_SCALE
-            if settled and mean:  # until then, the error's shape is that of the input
-                threshold = max(threshold, _automatic_threshold(errors, mean, is_complex))
-        if threshold and mean:
-            slopes = kept = 0.0
-            for n in range(count):
-                size = power(at(errors, n))
-                factor = logarithmic_factor(size, threshold)
-                slopes, kept = slopes + cost_slope(factor, is_complex), kept + factor * size
-                put(errors, n, scaled(at(errors, n), factor))
-            gain = 1 / max(slopes / count, kept / energy, np.finfo(np.float64).tiny)
-            for n in range(count):
-                put(errors, n, scaled(at(errors, n), gain))
+@routine
+def close(hops: Hops) -> None:
+    """Hand the gathered hop to the solver, and begin the next with its latest frames."""
+    s, longest = hops.counts[0], hops.used.shape[1]
+    s.side, s.closed, s.closed_usable = 1 - s.side, s.filled, s.usable
+    s.filled = s.usable = 0
+    latest, history = closed_line(hops), hops.lines[s.side, longest * hops.channels :]
+    for j in range(hops.size - hops.channels):
+        put(history, j, at(latest, j))
+    for primary in range(hops.sounded.shape[1]):
+        hops.sounded[s.side, primary] = False
+    for signal in range(hops.offsets.shape[1]):
+        hops.offsets[1, signal] = hops.offsets[0, signal]
+
+
+@expanded
+def closed_line(hops: Hops) -> Samples:
+    """The regressor of the closed hop's sample n, counted from the newest, starts at n · channels."""
+    s = hops.counts[0]
+    return hops.lines[1 - s.side, (hops.used.shape[1] - s.closed) * hops.channels :]
+
+
+@expanded
+def closed_wanted(hops: Hops, primary: int) -> Samples:
+    s = hops.counts[0]
+    return hops.wanted[1 - s.side, primary, hops.used.shape[1] - s.closed :]
+
+
+@expanded
+def closed_used(hops: Hops) -> Samples:
+    s = hops.counts[0]
+    return hops.used[1 - s.side, hops.used.shape[1] - s.closed :]

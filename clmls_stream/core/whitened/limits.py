@@ -61,30 +61,41 @@ def _remove_dense(limits: Limits, row: Samples) -> None:
 
 
 @routine
+def tangent(limits: Limits, row: Samples) -> None:
+    """row ← P·row"""
+    _remove_dense(limits, row)
+    restrict(limits, row)
+
+
+@routine
 def project(limits: Limits, weights: Samples) -> None:
     """w ← Pw + f, against rounding."""
     add_multiple(weights, -1.0, limits.origin)
-    _remove_dense(limits, weights)
-    restrict(limits, weights)
+    tangent(limits, weights)
     add_multiple(weights, 1.0, limits.origin)
     _mirror(limits, weights)
 
 
 @routine
-def pair_up(limits: Limits) -> None:
-    """Make the pairs by Gram and Schmidt's method, once their second half holds B times the basis."""
+def pair_up_one(limits: Limits, k: int) -> None:
+    """Make the next pair by Gram and Schmidt's method, once its second half holds B times its row of the basis."""
     q, z = limits.pairs[0], limits.pairs[1]
-    for k in range(len(q)):
-        assign(q[k], 1.0, limits.basis[k])
-        whole = inner(q[k], z[k]).real
-        for j in range(k):
-            along = inner(q[j], z[k])
-            add_multiple(q[k], -along, q[j])
-            add_multiple(z[k], -along, z[j])
-        left = inner(q[k], z[k]).real
-        scale = 1 / np.sqrt(left) if left > _DEPENDENT * whole > 0 else 0.0
-        assign(q[k], scale, q[k])
-        assign(z[k], scale, z[k])
+    assign(q[k], 1.0, limits.basis[k])
+    whole = inner(q[k], z[k]).real
+    for j in range(k):
+        along = inner(q[j], z[k])
+        add_multiple(q[k], -along, q[j])
+        add_multiple(z[k], -along, z[j])
+    left = inner(q[k], z[k]).real
+    scale = 1 / np.sqrt(left) if left > _DEPENDENT * whole > 0 else 0.0
+    assign(q[k], scale, q[k])
+    assign(z[k], scale, z[k])
+
+
+@routine
+def pair_up(limits: Limits) -> None:
+    for k in range(len(limits.basis)):
+        pair_up_one(limits, k)
 
 
 @routine

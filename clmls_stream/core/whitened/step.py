@@ -1,38 +1,68 @@
-"""Learn weights by the whitened step: gather a hop of samples, and take the stages in order."""
+"""The learner, as its clients see it: give it samples, and it gives weights."""
 
 from typing import Any, Literal
 
 import numpy as np
 
 from ..checks import Samples
-from ..kernels.allocation import padded_rows
-from ..kernels.jit import Direct
+from ..kernels.jit import Direct, kernel
+from ..kernels.pinned import Pinned
 from ..sparsity import Sparsity
-from ..state import State, fields, fill, nested, part, record, without
+from ..state import State, fields, fill, nested, passing
 from ..subspace import Subspace
-from .budget import meet_budget
-from .hop import Hop, apply_cost, take
+from .budget import budget_and_slope
+from .hop import make_hops
 from .limits import limits_of
-from .long import LongForm, longest_long_hop
-from .memories import LEAST_LENGTH, bank_state, favour_still, judge, make_bank, mix
-from .short import ShortForm
+from .memories import AUTOMATIC, LEAST_LENGTH, assign_weights, bank_state, fixed, make_bank
+from .plan import Shape, make_plan
+from .predictors import make_predictors
+from .schedule import FINISH, advance, gather, restart
+from .solver import USUAL_HOP
+from .toeplitz import make_toeplitz, samples_in_block
+from .whitener import as_matrices
+from .work import Result, Work, make_work
 
-LONGEST_SHORT = 256  # weights
-_WIDE, _LONGEST_WIDE = 8, 1024  # channels and weights: the long form gains little on many channels of few taps
-_HOP_SHARE = 0.25  # of the samples in memory: a hop that brings more would be answered too late
-_USUAL_HOP, _LEAST_HOP = 4, 4  # filter lengths, and samples
+LARGEST_MATRIX = 80  # weights; above it, fast convolution is the cheaper
+_FEW_TAPS, _MOST_ON_FEW = 16, 400  # so few taps gain nothing from it, up to so many weights
+_LEAST_ORDER, _LARGEST_HEAD = 8, 1024  # taps and weights of a preconditioner for many channels
+_USUAL_HEAD = 64  # weights of a long filter that its preconditioner is made from
+_LEAST_HOP, _MOST_IN_HOP = 4, 1 << 21  # samples, and values of all channels
+_HOPS_IN_MEMORY = 16  # where that is fixed
+NO_MASK = np.zeros(0, bool)
 
 
-def is_short(taps: int, channels: int) -> bool:
-    return taps * channels <= (LONGEST_SHORT if channels <= _WIDE else _LONGEST_WIDE)
+def _shape(taps: int, channels: int, primaries: int, dtype: np.dtype[Any], largest_matrix: int) -> Shape:
+    size = taps * channels
+    if (
+        size <= largest_matrix
+        or taps == 1
+        or size <= (0 if taps > _FEW_TAPS else _MOST_ON_FEW if taps > _LEAST_ORDER else _LARGEST_HEAD)
+    ):
+        return Shape(taps, channels, primaries, taps, USUAL_HOP * max(size, LEAST_LENGTH), dtype)
+    order = min(taps // 2, max(_USUAL_HEAD // channels, min(_LEAST_ORDER, _LARGEST_HEAD // channels)))
+    block, samples = samples_in_block(taps, dtype), min(max(USUAL_HOP * taps, 2 * size), _MOST_IN_HOP // channels)
+    return Shape(taps, channels, primaries, order, block * max(1, round(samples / block)), dtype)
+
+
+@kernel
+def _gather(work: Work, x: Samples, d: Samples, mask: Samples, adapt: bool) -> None:
+    gather(work, x, d, mask, adapt)
+
+
+@kernel
+def _restart(work: Work) -> None:
+    restart(work)
 
 
 class WhitenedStep:
     """The weights that predict each of `primaries` signals from the same `taps` of `channels` inputs.
 
-    It only learns; its client filters. The weights change when a hop is complete, which `room` says is how far off.
-    `longest_hop` applies to the short form. With `offset_memory` in samples, a constant is fitted beside the weights.
-    With `may_be_muted`, a primary that is all zeros says nothing about the system.
+    It only learns; its client filters. A client gives `take` at most `room` samples, and calls `advance` when there is
+    none left. `events` then tells whether the weights have changed.
+
+    `memory` fixes the forgetting time, in samples. Anything slower than `offset_memory` samples is taken for an
+    offset, and plays no part. With `may_be_muted`, a primary that is all zeros says nothing about the system. A is a
+    matrix up to `largest_matrix` weights, and then hops may grow to `longest_hop`; otherwise that only shortens them.
     """
 
     def __init__(
@@ -43,139 +73,173 @@ class WhitenedStep:
         dtype: np.dtype[Any],
         *,
         primaries: int = 1,
+        memory: float | None = None,
         longest_hop: int | None = None,
-        offset_memory: float | None = None,
+        largest_matrix: int = LARGEST_MATRIX,
+        offset_memory: int = 0,
         may_be_muted: bool = False,
     ) -> None:
-        self._channels, self._size, self._subspace = channels, taps * channels, subspace
-        self._offset_memory, self._may_be_muted = offset_memory, may_be_muted
-        self.alpha: float | Literal["auto"] | None = "auto"
-        self.sparsity: Sparsity | None = None
-        self._huge = 1e-7 * float(np.finfo(dtype).max)
-        self._largest = 1e42 if np.finfo(dtype).bits == 32 else 1e300  # a squared norm that gives finite outputs
-        wide = np.result_type(dtype, float)
+        self._channels, self._size = channels, taps * channels
+        size, wide = self._size, np.result_type(dtype, float)
+        shape = _shape(taps, channels, primaries, wide, largest_matrix)
+        is_matrix, longest = shape.order == taps, shape.longest_hop
+        if longest_hop is not None:
+            longest = max(_LEAST_HOP, longest_hop if is_matrix else min(longest_hop, longest))
+        if memory is not None:
+            longest = int(min(longest, max(1, max(memory, size) / _HOPS_IN_MEMORY)))
+        memories = AUTOMATIC if memory is None else fixed(memory, size)
+        self._plan = make_plan(shape._replace(longest_hop=longest), memories)
 
-        size, short = self._size, is_short(taps, channels)
-        length = max(size, LEAST_LENGTH)
-        longest = max(_LEAST_HOP, longest_hop or _USUAL_HOP * length) if short else longest_long_hop(taps, wide)
-        self._first_hop = min(max(_LEAST_HOP, taps // (16 if short else 4), channels // 4), longest)
-        self._hop_share = _HOP_SHARE if short else 2 * _HOP_SHARE  # a long step costs the same for any hop
-        self._shortest_hop, self._longest_hop = min(length, longest), longest
-        self._form = (ShortForm if short else LongForm)(taps, channels, primaries, longest, wide)
-        self._bank = make_bank(self._form.memories, size, channels, primaries, wide)
-        self._limits = limits_of(subspace, wide)
-        line = padded_rows(longest * channels + size + 16, dtype=wide)
-        wanted, errors = np.zeros((2, primaries, longest), wide)
-        self._hop = Hop(line, wanted, errors, np.zeros(primaries))
-        self._counts = np.zeros(1, record(whole="filled due seen paused learning"))
-        self._take, self._apply_cost, self._judge, self._mix = map(Direct, (take, apply_cost, judge, mix))
-        self._filled = self._due = self._seen = 0
-        self.is_paused = self.is_learning = False
+        huge = 1e-7 * float(np.finfo(dtype).max)
+        hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory)
+        bank = make_bank(memories, size, channels, primaries, wide)
+        self._work = work = make_work(hops, bank, limits_of(subspace, wide), self._plan.stages, shape.order * channels)
+        self._toeplitz = None if is_matrix else make_toeplitz(taps, channels, len(memories), longest, wide)
+        self._long: tuple[Pinned | None, ...] = (None, None)
+        if self._toeplitz is not None:
+            self._long = Pinned(self._toeplitz), Pinned(make_predictors(taps, channels, shape.order, wide))
+        self._settings, self._turn = work.settings[0], work.turn[0]
+        self._settings["first_hop"] = min(max(1, taps // 16, channels // 4), longest)
+        self._settings["shortest_hop"] = min(max(size, LEAST_LENGTH), longest)
+        self._settings["largest"] = 1e42 if np.finfo(dtype).bits == 32 else 1e300  # a squared norm with finite outputs
+        self._settings["may_be_muted"] = may_be_muted
+        self._advance, self._gather, self._restart = map(Direct, (advance, _gather, _restart))
+        self._sparsity: Sparsity | None = None
+        self._use(subspace)
         self.restart(subspace.origin)
+        self.set_cost("auto")
 
     @property
     def weights(self) -> Samples:
         """A view, as (primaries, weights)."""
-        return self._bank.in_use[:, : self._size]
-
-    @property
-    def room(self) -> int:
-        return self._due - self._filled
+        return self._work.weights[:, : self._size]
 
     @property
     def errors(self) -> Samples:
-        """The power of each primary's error in the last hop."""
-        return self._hop.powers
+        """The power of each primary's error in the last hop whose solve is ready."""
+        return self._work.ready.powers
+
+    @property
+    def is_learning(self) -> bool:
+        return bool(self._work.ready.findings["learning"][0] and self._work.hops.counts["adapted"][0])
+
+    def room(self, adapt: bool) -> int:
+        room, quota = self._turn.item()[:2]
+        return int(min(room, quota) if adapt else room)
+
+    def take(self, x: Samples, d: Samples, adapt: bool) -> None:
+        """Flat frames."""
+        self._gather.call(self.pinned, x, d, NO_MASK, adapt)
+
+    def advance(self, coming: int) -> None:
+        """`coming` is how many more samples the client has in hand."""
+        self._advance.call(self.pinned, *self._long, coming)
+
+    def events(self) -> tuple[int, int, int]:
+        """Since the last call, whether: a hop has closed, a solve has become ready, and the weights have changed."""
+        closed, ready, published = self._turn.item()[2:]
+        self._turn["closed"] = self._turn["ready"] = self._turn["published"] = 0
+        return closed, ready, published
 
     def restart(self, weights: Samples) -> None:
         """Know nothing but these weights, which meet the constraints, and the past input."""
-        self._close_hop()
-        for learnt in (*bank_state(self._bank, self._size).values(), self._form.information):
-            learnt[...] = 0
-        self._bank.weights[..., : self._size] = self.weights[:] = weights
-        self._seen, self._due = 0, self._first_hop
-        if (weights != self._subspace.origin).any():
-            favour_still(self._bank)
-            self._due = self._shortest_hop  # there is no hurry, and a few samples could be fitted by chance
-
-    def pause(self) -> None:
-        """Samples are going by that are not to be learnt from."""
-        self.is_paused, self.is_learning = True, False
+        self.weights[:] = weights
+        self._restart.call(self.pinned)
 
     def resume(self, history: Samples) -> None:
-        """Go on after a gap, from this past input, newest first. What had been gathered is learnt from first."""
-        if self._filled > 1:
-            self._learn()
-        self._filled, self.is_paused = 0, False
-        self._history()[:] = history
+        """Go on after a gap, from this past input, newest first. The samples in hand are dropped."""
+        counts, frames = self._work.hops.counts[0], self._frames()
+        counts["filled"] = counts["usable"] = self._turn["room"] = 0
+        frames[self._work.hops.used.shape[1] :] = history.reshape(-1, self._channels) - self._offsets[: self._channels]
 
     def move_offsets(self, of_inputs: Samples, of_primaries: Samples) -> None:
-        """From now on these constants are taken off the signals. Take them off the past too, to leave no jump."""
-        self._frames()[:] -= of_inputs
-        self._hop.wanted[:] -= of_primaries[:, None]
-        if isinstance(self._form, ShortForm):
-            self._form.move_offsets(of_inputs, of_primaries)
+        """From now on these constants are taken off the signals."""
+        moves = np.concatenate([of_inputs, of_primaries])
+        self._offsets[:] -= moves
+        self._work.hops.latest[:] -= moves[:, None]
 
-    def take(self, x: Samples, d: Samples) -> bool:
-        """Add at most `room` flat frames. Returns whether that ended a hop."""
-        self._take.call(self._hop, self._filled, self._channels, x, d, self._huge)
-        self._filled += len(x) // self._channels
-        if self._filled < self._due:
-            return False
-        self._learn()
-        return True
+    def set_cost(self, alpha: float | Literal["auto"] | None) -> None:
+        """None is the square cost."""
+        self._finish()
+        self._settings["robust"], self._settings["automatic"] = alpha is not None, alpha == "auto"
+        self._settings["threshold"] = 1 / alpha if isinstance(alpha, float) else 0
 
-    def _learn(self) -> None:
-        form, hop, bank, limits, count = self._form, self._hop, self._bank, self._limits, self._filled
-        known = -1.0 if self._offset_memory is None else float(min(self._seen, self._offset_memory))
-        threshold = 1 / self.alpha if isinstance(self.alpha, float) else 0.0
-        settled = count >= max(_USUAL_HOP * LEAST_LENGTH, min(_USUAL_HOP * self._shortest_hop, self._longest_hop))
+    def set_sparsity(self, sparsity: Sparsity | None) -> None:
+        self._finish()
+        self._sparsity, self._settings["has_budget"] = sparsity, sparsity is not None
+        if sparsity is not None:
+            self._settings["budget"], self._settings["slope"] = budget_and_slope(sparsity, self._subspace)
 
-        form.measure.call(form.work, hop, bank, limits, count, known)
-        self._apply_cost.call(hop, count, threshold, self.alpha == "auto", settled)
-        form.compare.call(form.work, hop, bank, limits, count)
-        if self._may_be_muted:
-            hop.powers[:] *= hop.wanted[:, -count:].any(axis=1)
-        self.is_learning = self._judge.call(bank, hop.powers, count)
-        if self.is_learning:
-            form.step.call(form.work, hop, bank, limits, count)
-            held = self._mix.call(bank, limits, form.information, self._largest)
-            if self.sparsity is not None:
-                for weights in self.weights:
-                    meet_budget(weights, self.sparsity, self._subspace, self._whiten)
-            self._seen += count
-            least = max(self._first_hop, min(self._shortest_hop, int(self._hop_share * self._seen)))
-            self._due = min(max(least, int(self._hop_share * held)), self._longest_hop)
-        self._close_hop()
+    def set_weights(self, weights: Samples) -> None:
+        """Of one primary; they meet the constraints. What is known of the input stays."""
+        self._finish()
+        work, given = self._work, np.zeros_like(self._work.weights[0])
+        given[: self._size] = weights
+        move = given - work.weights[0]
+        coming = work.bank.in_use[0] - work.weights[0]  # a solve that is not yet in use
+        spread, distance = np.vdot(coming, coming).real, np.vdot(move, move).real
+        kept = spread / (spread + distance + 1e-300)
+        if assign_weights(work.bank, 0, given + kept * coming):
+            work.clock["due"] = max(work.clock["due"][0], self._settings["shortest_hop"])
+        work.ready.weights[0] = given + kept * (work.ready.weights[0] - work.weights[0])
+        work.weights[0], self._turn["room"] = given, 0
 
-    def _whiten(self, vector: Samples) -> Samples:
-        row = np.zeros_like(self._limits.origin)
-        row[: self._size] = vector
-        self._form.whiten.call(self._form.work, self._limits, row[None])
-        return row[: self._size]
+    def set_subspace(self, subspace: Subspace) -> None:
+        """The weights are projected now. The next solve finds the best ones, from all that is known."""
+        self._finish()
+        self._work = work = self._work._replace(limits=limits_of(subspace, self._work.weights.dtype))
+        for row in (*work.weights, *work.ready.weights, *work.bank.in_use, *work.bank.weights[0]):
+            row[: self._size] = subspace.project(row[: self._size])
+        work.clock["off_constraints"] = True
+        self._use(subspace)
 
-    def _history(self, filled: int = 0) -> Samples:
-        start = (self._longest_hop - filled) * self._channels
-        return self._hop.line[start : start + self._size - self._channels]
+    def _use(self, subspace: Subspace) -> None:
+        self._subspace, self.pinned = subspace, Pinned(self._work)
+        self._settings["rate"] = self._plan.rate(self._work.hops.used.shape[1], subspace.basis.shape[1])
+        self._turn["room"] = 0
+        if self._sparsity is not None:
+            self.set_sparsity(self._sparsity)
 
-    def _close_hop(self) -> None:
-        self._history()[:] = self._history(self._filled)
-        self._filled = 0
+    def _finish(self) -> None:
+        """Do the rest of any solve now. Its result is still due when it was."""
+        if self._work.clock["solving"][0] and self._work.solve["stage"][0] < len(self._plan.stages):
+            self._advance.call(self.pinned, *self._long, FINISH)
+
+    @property
+    def _offsets(self) -> Samples:
+        return self._work.hops.offsets[0]  # type: ignore[no-any-return]
 
     def _frames(self) -> Samples:
-        return self._hop.line[: (self._longest_hop - 1) * self._channels + self._size].reshape(-1, self._channels)
+        hops = self._work.hops
+        length = (hops.used.shape[1] - 1) * self._channels + self._size
+        return hops.lines[hops.counts["side"][0], :length].reshape(-1, self._channels)
 
-    def _own_state(self) -> State:
-        hop = {"input": self._frames(), "wanted": self._hop.wanted}
-        return fields(self._counts) | hop | bank_state(self._bank, self._size)
+    def _result_state(self, result: Result) -> State:
+        return passing(fields(result.findings) | {"powers": result.powers, "played": result.played})
 
     def state(self) -> State:
-        self._counts[0] = self._filled, self._due, self._seen, self.is_paused, self.is_learning
-        return self._own_state() | nested("form", self._form.state())
+        self._finish()
+        work, hops, side, t = self._work, self._work.hops, self._work.hops.counts["side"][0], self._toeplitz
+        hop = {"input": self._frames(), "wanted": hops.wanted[side], "used": hops.used[side], "offsets": self._offsets}
+        hop |= (
+            fields(hops.counts, ["filled", "usable", "adapted", "place"])
+            | {"latest": hops.latest}
+            | passing({"sounded": hops.sounded[side]})
+        )
+        state = nested("hop", hop) | nested("clock", fields(work.clock)) | bank_state(work.bank, self._size)
+        state |= nested("solved", self._result_state(work.solved)) | nested("ready", self._result_state(work.ready))
+        state |= {"ready.weights": work.ready.weights[:, : self._size], "published": self.weights}
+        state |= {"covariances": as_matrices(work.covariances, len(work.whitener.pivots))}
+        state |= passing(
+            nested("levels", fields(work.levels) | nested("input", fields(work.input_levels)))
+            | fields(work.turn, ["closed", "ready"])
+        )
+        return state | ({} if t is None else {"lags": t.lags, "tails": t.tails, "tail_scales": t.scales})
 
     def restore(self, state: State) -> None:
-        fill(self._own_state(), without("form", state))
-        self._form.restore(part("form", state))
-        self._filled, self._due, self._seen, self.is_paused, self.is_learning = self._counts[0].item()
-        if not 0 <= self._filled < self._due <= self._longest_hop:
+        fill(self.state(), state)
+        counts, longest = self._work.hops.counts[0], self._work.hops.used.shape[1]
+        if not (0 <= counts["usable"] <= counts["filled"] <= longest and 0 < self._work.clock["due"][0] <= longest):
             raise ValueError("its counts are out of range")
+        counts["place"] %= max(1, self._work.hops.latest.shape[1])
+        self._turn["room"] = 0

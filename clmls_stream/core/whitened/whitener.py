@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import Samples
 from ..kernels.allocation import padded_rows
-from ..kernels.jit import kernel, routine
+from ..kernels.jit import inline, kernel, routine
 from ..kernels.lanes import at, put, scaled, width
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
@@ -38,10 +38,24 @@ def make_whitener(size: int, dtype: np.dtype[Any] | type) -> Whitener:
     return Whitener(matrices(1, size, dtype)[0], np.zeros(size))
 
 
+@inline
+def row_length(whitener: Whitener) -> int:
+    return len(whitener.factor) // (len(whitener.pivots) + SPARE_ROWS)
+
+
 @routine
-def _restrict_matrix(limits: Limits, matrix: Samples, padded: int) -> None:
+def load_matrix(whitener: Whitener, matrix: Samples, loading: Samples) -> None:
+    """Take A + Λ as the matrix to be factorised. The loading is the real part of a value for each weight."""
+    factor, padded = whitener.factor, row_length(whitener)
+    assign(factor, 1.0, matrix)
+    for j in range(len(whitener.pivots)):
+        factor[j * padded + j] = max(0.0, factor[j * padded + j].real) * (1 + RIDGE) + loading[j].real
+
+
+@routine
+def restrict_matrix(whitener: Whitener, limits: Limits) -> None:
     """A ← ΠAΠ, plus any positive part outside Π, so that the whole can be factored."""
-    size, sign = limits.size, float(limits.mirror)
+    matrix, padded, size, sign = whitener.factor, row_length(whitener), limits.size, float(limits.mirror)
     for j in range((size + 1) // 2 if limits.mirror else 0):
         row, twin = matrix[j * padded : (j + 1) * padded], matrix[(size - 1 - j) * padded : (size - j) * padded]
         outside = 0.25 * (row[j].real + twin[size - 1 - j].real)
@@ -59,12 +73,12 @@ def _restrict_matrix(limits: Limits, matrix: Samples, padded: int) -> None:
 
 
 @routine
-def _factorise(whitener: Whitener) -> None:
-    """Cholesky's method, in place. R's diagonal and all below it are left zero, as far back as a vector reaches."""
-    matrix, padded = whitener.factor, len(whitener.factor) // (len(whitener.pivots) + SPARE_ROWS)
-    for j in range(len(whitener.pivots)):
+def factorise(whitener: Whitener, first: int, last: int) -> None:
+    """These rows of Cholesky's method, in place. R's diagonal and all below it are zero, as far as vectors reach."""
+    matrix, padded = whitener.factor, row_length(whitener)
+    for j in range(0 if first else len(whitener.pivots)):
         whitener.pivots[j] = at(matrix, j * padded + j).real
-    for j in range(len(whitener.pivots)):
+    for j in range(first, last):
         start = j - j % width(matrix)
         row = matrix[j * padded + start : (j + 1) * padded]
         if j % 4 == 0:
@@ -79,11 +93,9 @@ def _factorise(whitener: Whitener) -> None:
 
 
 @routine
-def _solve(whitener: Whitener, limits: Limits, rows: Samples) -> None:
-    """row ← B·row, for each. They go side by side, since each alone would only wait for its own last result."""
+def forward_substitute(whitener: Whitener, rows: Samples) -> None:
+    """row ← R⁻ᴴ·row, for each. They go side by side, since each alone would only wait for its own last result."""
     matrix, padded = whitener.factor, rows.shape[1]
-    for index in range(len(rows)):
-        restrict(limits, rows[index])
     for j in range(len(whitener.pivots)):
         start, pivot = j - j % width(rows), whitener.pivots[j]
         factors = matrix[j * padded + start : (j + 1) * padded]
@@ -92,12 +104,27 @@ def _solve(whitener: Whitener, limits: Limits, rows: Samples) -> None:
             value = scaled(at(row, j - start), pivot)
             add_multiple(row, -value, factors)
             put(row, j - start, value)
+
+
+@routine
+def back_substitute(whitener: Whitener, rows: Samples) -> None:
+    """row ← R⁻¹·row, for each."""
+    matrix, padded = whitener.factor, rows.shape[1]
     for j in range(len(whitener.pivots) - 1, -1, -1):
         start, pivot = j - j % width(rows), whitener.pivots[j]
         factors = matrix[j * padded + start : (j + 1) * padded]
         for index in range(len(rows)):
             row = rows[index, start:]
             put(row, j - start, scaled(at(row, j - start) - inner(factors, row), pivot))
+
+
+@routine
+def _solve(whitener: Whitener, limits: Limits, rows: Samples) -> None:
+    """row ← B·row, for each."""
+    for index in range(len(rows)):
+        restrict(limits, rows[index])
+    forward_substitute(whitener, rows)
+    back_substitute(whitener, rows)
     for index in range(len(rows)):
         restrict(limits, rows[index])
 
@@ -105,12 +132,9 @@ def _solve(whitener: Whitener, limits: Limits, rows: Samples) -> None:
 @routine
 def renew(whitener: Whitener, limits: Limits, matrix: Samples, loading: Samples) -> None:
     """Make G for this A, and a loading for each weight."""
-    factor, padded = whitener.factor, len(limits.origin)
-    assign(factor, 1.0, matrix)
-    for j in range(limits.size):
-        factor[j * padded + j] = max(0.0, factor[j * padded + j].real) * (1 + RIDGE) + loading[j]
-    _restrict_matrix(limits, factor, padded)
-    _factorise(whitener)
+    load_matrix(whitener, matrix, loading)
+    restrict_matrix(whitener, limits)
+    factorise(whitener, ZERO, limits.size)
     for k in range(len(limits.basis)):
         assign(limits.pairs[1, k], 1.0, limits.basis[k])
     _solve(whitener, limits, limits.pairs[1])

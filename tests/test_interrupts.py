@@ -1,0 +1,50 @@
+"""Ctrl-C can come between any two lines of Python."""
+
+import copy
+import sys
+from contextlib import suppress
+
+import pytest
+
+import clmls_stream as cs
+from benchmarks.signals import decibels
+from tests.processors import PROCESSORS
+
+
+def traced(action, stop_at=None):
+    """Returns the lines of the package that ran. It is interrupted as it comes to `stop_at`."""
+    lines = {}
+
+    def trace(frame, event, _):
+        if event == "line":
+            lines[place := (frame.f_code.co_filename, frame.f_lineno)] = None
+            if place == stop_at:
+                raise KeyboardInterrupt
+        return trace if "clmls_stream" in frame.f_code.co_filename else None
+
+    sys.settrace(trace)
+    try:
+        with suppress(KeyboardInterrupt):
+            action()
+    finally:
+        sys.settrace(None)
+    return list(lines)
+
+
+@pytest.mark.parametrize("name", PROCESSORS)
+@pytest.mark.parametrize("before", [700, pytest.param(4000, marks=pytest.mark.slow)])
+def test_wherever_it_is_interrupted_a_processor_can_be_saved_and_goes_on(name, before, tmp_path):
+    make, signal, run = PROCESSORS[name]
+    frames, original = signal(12000), make()
+    calm = run(make(), frames)[-1000:]
+    run(original, frames[:before])
+    block, rest, model = frames[before : before + 2500], frames[before + 2500 :], copy.copy(original)
+    for index, line in enumerate(traced(lambda: run(model, block))):
+        processor = copy.copy(original)
+        traced(lambda: run(processor, block), line)  # noqa: B023
+        twin = copy.copy(processor)
+        if index % 16 == 0:
+            processor.save(tmp_path / "saved.npz")
+            twin = cs.load(tmp_path / "saved.npz")
+        for one in processor, twin:
+            assert decibels(run(one, rest)[-1000:], calm) < 6, line
