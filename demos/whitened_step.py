@@ -1,4 +1,4 @@
-"""Learning curves on coloured input under one constraint: the plain step, the whitened step and least squares."""
+"""Learning curves on coloured input under one constraint: the paper's update, `mu="auto"` and RLS."""
 
 import argparse
 
@@ -41,9 +41,9 @@ def system(rng):
 
 
 filters = {
-    "plain step, mu=0.3": lambda: cs.CLMLS(TAPS, unit_gain),
+    "the paper's update, mu=0.3": lambda: cs.CLMLS(TAPS, unit_gain),
     "recursive least squares": LeastSquares,
-    'whitened step, mu="auto"': lambda: cs.CLMLS(TAPS, unit_gain, mu="auto"),
+    'mu="auto"': lambda: cs.CLMLS(TAPS, unit_gain, mu="auto"),
 }
 errors = {name: np.zeros(COUNT // BLOCK) for name in filters}
 for seed in range(arguments.trials):
@@ -63,7 +63,7 @@ axes = figure.subplots()
 for name, curve in errors.items():
     decibels = 10 * np.log10(curve)
     axes.plot(np.arange(BLOCK, COUNT + 1, BLOCK), decibels, label=name)
-    print(f"{name:25} {decibels[len(curve) // 2 - 1]:6.1f} dB before the change, {decibels[-1]:6.1f} dB at the end")
+    print(f"{name:26} {decibels[len(curve) // 2 - 1]:6.1f} dB before the change, {decibels[-1]:6.1f} dB at the end")
 axes.set(
     title="64 taps on red noise, with their sum held at 1. The system changes halfway",
     xlabel="samples",

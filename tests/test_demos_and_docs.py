@@ -105,6 +105,15 @@ def test_the_whitened_step_demo(examples):
     assert after_the_change < -40
 
 
+@pytest.mark.slow
+def test_the_equaliser_and_the_blind_detector_are_level_with_rls(examples):
+    ours, theirs = figures(text := demo("equaliser.py"))
+    assert ours < theirs + 1
+    assert text.count(" 0 symbols wrong") == 2
+    *_, matched, _, theirs, _, ours = figures(demo("blind_multiuser.py", "--trials", 3))
+    assert ours > max(matched + 20, theirs - 1)
+
+
 def test_the_sparse_echo_demo(examples):
     dense, *sparse = figures(demo("sparse_echo_path.py"))
     assert max(sparse) < dense - 1

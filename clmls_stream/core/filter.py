@@ -60,12 +60,18 @@ class _Filter(Processor):
         inputs, desired, estimate, residual = engine.one_sample
         if not (isinstance(x, _SCALARS) and isinstance(d, _SCALARS) and engine.channels == 1):
             x, d = self._one_sample("x", x, engine.channels), self._one_sample("d", d, 1)
-        with engine.lock:
+        try:  # here even `with` and Output() are too slow: each would cost a tenth of the call
+            engine.lock.acquire()
             if engine.is_predicted:
                 engine.pass_predicted()
             inputs[engine.whole_frame], desired[0] = x, d
             engine.run(inputs, desired, estimate, residual, adapt)
-            return tuple.__new__(Output, (estimate[0], residual[0]))  # Output() would cost a tenth of the call
+            return tuple.__new__(Output, (estimate[0], residual[0]))
+        finally:
+            try:  # noqa: SIM105
+                engine.lock.release()
+            except RuntimeError:  # Ctrl-C came while it was waiting for the lock
+                pass
 
     def predict(self, x: ArrayLike) -> np.inexact[Any]:
         """Take one sample of `x` into the delay line, and return the output, before its `d` is known.

@@ -21,6 +21,7 @@ from .trim import Trim
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
 _OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
+_ROOM_HOP = 3  # filter lengths, at least: in a room it is the subband engine that has to be quick
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
 _LARGEST_ROOM = 1 << 22  # weights of all microphones
@@ -58,6 +59,7 @@ class TimeEngine:
 
         self._lines = lines = Lines(references, taps, self._longest_offset, dtype)
         longest_hop = int(_SENSOR_HOP * samplerate) + 1 if is_sensor else _IQ_HOP * size if iq else None
+        is_room = is_audio and sparsity is None and is_long(taps, references) and size * channels <= _LARGEST_ROOM
         self._step = WhitenedStep(
             taps,
             references,
@@ -65,6 +67,7 @@ class TimeEngine:
             dtype,
             primaries=channels,
             longest_hop=longest_hop,
+            shortest_hop=_ROOM_HOP * size if is_room else 1,
             largest_matrix=LARGEST_MATRIX,
             offset_memory=0 if iq else int(np.clip(_OFFSET_MEMORY * samplerate, *_OFFSET_SAMPLES)),
             may_be_muted=True,
@@ -83,7 +86,7 @@ class TimeEngine:
 
         self.bands: SubbandEngine | None = None
         self._room: Room | None = None
-        if is_audio and sparsity is None and is_long(taps, references) and size * channels <= _LARGEST_ROOM:
+        if is_room:
             self.bands = SubbandEngine(samplerate, channels, references, taps / samplerate, max_delay, (), False)
             trim = None if subspace.mirror else Trim(samplerate, channels, lines, subspace, protect)
             self._room = Room(self.bands, self._step, lines, subspace, trim)

@@ -24,8 +24,8 @@ _REVIEW = 8  # of the subband engine's hops: 32 ms
 _LOST = 3.0  # the step's error power over the bands', in one review, that hands over at once
 _CONVINCING = 0.05  # a sum over hops of the logarithm of the inverse; under a talker, less can be chance
 _OUTCLASSED = 2.0  # the first ratio over a hop, at which the step takes a rest to save time
-_TRIAL = 3  # filter lengths that it gets first
-_FIRST_REST, _LONGEST_REST = 32, 256  # reviews
+_TRIAL = 6  # filter lengths that it gets first
+_FIRST_REST, _LONGEST_REST = 128, 512  # reviews
 _FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
 _POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
 _RUNNING = record(whole="filled fed adapts scored tried rest resting")

@@ -36,13 +36,21 @@ def impulse_level(errors: Samples) -> float:
     return _COMPLEX_IMPULSE if is_complex(errors) else _IMPULSE
 
 
+@routine
+def _follow_far(quick: float, slow: float, level: float) -> tuple[float, float, float]:
+    quick, slow = quick or level, slow or level
+    excess, level = level - max(quick, slow), max(min(level, quick + _HIGHEST), quick - _DEEPEST, 1.0)
+    return quick + _QUICK_RATE * (level - quick), slow + _SLOW_RATE * (level - slow), excess
+
+
 @inline
 def _follow(quick: float, slow: float, size: float) -> tuple[float, float, float]:
     """(quick, slow, how far a sample of this power stood above both)"""
     level = level_of(size)
-    quick, slow = quick or level, slow or level
-    excess, level = level - max(quick, slow), max(min(level, quick + _HIGHEST), quick - _DEEPEST, 1.0)
-    return quick + _QUICK_RATE * (level - quick), slow + _SLOW_RATE * (level - slow), excess
+    if not quick - _DEEPEST < level < quick + _HIGHEST:  # a branch, so that the next sample need not wait for it
+        return _follow_far(quick, slow, level)
+    excess = level - max(quick, slow)
+    return (1 - _QUICK_RATE) * quick + _QUICK_RATE * level, (1 - _SLOW_RATE) * slow + _SLOW_RATE * level, excess
 
 
 @inline

@@ -18,6 +18,11 @@ def _cover(work: Work) -> None:
     """Samples yet to come are taken to be used as often as the hop's were."""
     hops, solve, coverage, edges = work.hops, work.solve[0], work.coverage, work.edges
     used, taps = closed_used(hops), hops.size // hops.channels
+    if hops.counts[0].closed_usable == len(used):
+        for n in range(len(used) + taps):
+            put(coverage, n, min(1.0, (len(used) + taps - 1 - n) / taps) if n >= len(used) else 1.0)
+        edges[0], edges[1], solve.edges = 0, len(used), 2
+        return
     usual, holding, before, solve.edges = hops.counts[0].closed_usable / len(used), 0.0, 0.0, 0
     for n in range(len(used) + taps):
         now = at(used, n) if n < len(used) else 0.0

@@ -12,9 +12,10 @@ import numpy as np
 from ..checks import Samples
 from ..kernels.allocation import padded_rows
 from ..kernels.jit import routine
+from ..kernels.lanes import power
 from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
-from ..state import State, fields, record
+from ..state import State, fields, passing, record
 from .limits import Limits, project
 
 
@@ -54,16 +55,18 @@ _LEAST_ERROR = 1e-13  # of the error in use, from which the others are reckoned
 _NOISE_RISE = 8.0  # filter lengths in which a young memory takes the noise to rise by e, at most
 INFANCY = 3.0  # filter lengths
 _SURPRISE = 10.0  # a rise in the error's power that may be a new system
-_LET_GO = 1e-3
+_CALM, _CALM_HOPS = 1.4, 2  # the error's power has kept within this factor, for so many hops
+_LET_GO = 1e-3  # what the quick memory then keeps of its past
 _CLEAR_ODDS = 5.0
 _EXPLAINED = 0.99  # of the primary's power; with less, a faster learner might do better
 _SETTLING = 8.0  # filter lengths before that is believed
+_ROUNDING = 1e-12  # in power, of single precision
 _GIVEN = 0.99  # of the distance from a memory's own weights, that makes assigned weights new ones
 
 _MEMORY = record(
     whole="source is_young is_spoilt", real=" ".join(Memory._fields) + " samples weight heard excess worth fade keep"
 )
-_RUNNING = record(whole="leader moving unexplained surprised", real="length usual worth age")
+_RUNNING = record(whole="leader moving unexplained surprised calm", real="length usual worth age")
 
 
 class Bank(NamedTuple):
@@ -106,7 +109,8 @@ def make_bank(memories: Sequence[Memory], size: int, channels: int, primaries: i
 def bank_state(bank: Bank, size: int) -> State:
     """Views of all that the bank has learnt."""
     return (
-        fields(bank.running, ["usual", "age", "surprised"])
+        fields(bank.running, ["usual", "age"])
+        | passing(fields(bank.running, ["surprised", "calm"]))
         | fields(bank.memories, ["samples", "weight", "heard", "is_young"])
         | {name: getattr(bank, name)[..., :size] for name in ("weights", "anchors", "unsolved", "in_use")}
         | {"played": bank.played[:-1]}
@@ -142,20 +146,21 @@ def _start_from(bank: Bank, k: int, primary: int, weights: Samples) -> None:
 @routine
 def start_afresh(bank: Bank, limits: Limits, weights: Samples) -> bool:
     """Forget all but these. Returns whether they are other than f, and then they are favoured."""
-    is_given = False
+    distance = 0.0
     for primary in range(len(weights)):
         assign(bank.in_use[primary], 1.0, weights[primary])
         bank.scales[primary] = 0.0
         for j in range(limits.size):
-            is_given |= weights[primary, j] != limits.origin[j]
-    bank.running[0].usual = bank.running[0].age = bank.running[0].surprised = 0
+            distance += power(weights[primary, j] - limits.origin[j])
+    is_given = distance > _ROUNDING * inner(limits.origin, limits.origin).real
+    bank.running[0].usual = bank.running[0].age = bank.running[0].surprised = bank.running[0].calm = 0
     for k in range(len(bank.memories)):
         memory = bank.memories[k]
         memory.samples, memory.weight, memory.heard, memory.is_young = 0.0, 0.0, 0.0, memory.youth > 0
         for primary in range(len(weights)):
             _start_from(bank, k, primary, weights[primary])
             bank.odds[k, primary], bank.behind[k, primary] = LONGEST_ODDS * (is_given and k != _STILL), 0.0
-    return is_given
+    return bool(is_given)
 
 
 @routine
@@ -248,8 +253,8 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
     is_silent = True
     for k in range(len(bank.memories)):
         bank.memories[k].excess = 0.0
-    for power in bank.played[-1]:
-        is_silent = is_silent and not power > 0
+    for played in bank.played[-1]:
+        is_silent = is_silent and not played > 0
     for primary in range(len(powers)):
         least[primary] = 0.0 if is_silent or not 1e-280 < powers[primary] < 1e300 else 1.0
         if least[primary]:
@@ -262,6 +267,7 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
         return False
     noise, heard = np.exp(max(-600.0, min(noise / live, 600.0))), np.exp(max(-600.0, min(heard / live, 600.0)))
     was_surprised, s.surprised = s.surprised, s.usual > 0 and noise > _SURPRISE * s.usual
+    s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM**2 * s.usual else 0
     s.usual = noise * ((s.usual or noise) / noise) ** max(0.0, 1 - count / s.length)
     s.worth = 2 / (noise + s.usual)
     for primary in range(len(powers)):
@@ -281,12 +287,18 @@ def is_resting(bank: Bank, k: int) -> bool:
 
 
 @routine
-def check_youth(bank: Bank, k: int, primary: int, power: float, gained: float) -> None:
+def is_eager(bank: Bank, k: int) -> bool:
+    """Whether it is young, and each hop still brings news. It then needs short hops, each solved in full."""
+    return bool(bank.memories[k].is_young and bank.running[0].calm < _CALM_HOPS)
+
+
+@routine
+def check_youth(bank: Bank, k: int, primary: int, in_use: float, gained: float) -> None:
     """A young memory takes a large error for its own. One that its solve could not explain was a louder noise.
 
-    `power` is the hop's error in use, and `gained` what the solve took off the cost, for each sample.
+    `in_use` is the hop's error power, and `gained` what the solve took off the cost, for each sample.
     """
-    memory, error = bank.memories[k], bank.memories[k].worth * (power + bank.changes[k, primary])
+    memory, error = bank.memories[k], bank.memories[k].worth * (in_use + bank.changes[k, primary])
     if memory.is_young and memory.youth < np.inf and not is_resting(bank, _QUICK):
         memory.is_spoilt |= error - gained > max(0.5 * error, _OUTLIER * bank.scales[primary])
 

@@ -15,19 +15,19 @@ from ..kernels.sums import add_outputs, add_rows
 from .cost import limit_impulses, reshape
 from .hop import closed_line, closed_used, closed_wanted
 from .limits import deflect, discard_blocked, project, restrict
-from .memories import INFANCY, LEAST_LENGTH, check_youth, is_favoured, is_resting, judge, mix
+from .memories import INFANCY, LEAST_LENGTH, check_youth, is_eager, is_favoured, is_resting, judge, mix
 from .predictors import Predictors, apply_inverse
 from .whitener import RIDGE, apply_matrix, back_substitute, forward_substitute, load_matrix, restrict_matrix, row_length
 from .work import DIRECTION, GRADIENT, LOADING, PRODUCT, RESIDUAL, WHITENED, Work
 
 USUAL_HOP = 4  # filter lengths
 _HOP_SHARE = 0.25  # of the samples in memory: a hop that brings more would be answered too late
-_YOUNG_HOP_SHARE = 0.1
+_EAGER_HOP_SHARE = 0.1
 _TELLING = 4  # samples; fewer say too little of the noise
 _SAME = 1e-28  # weights that differ by less, in power, differ by rounding
-# What may be left unsolved, as a share of the error that noise causes in the weights. A young memory asks for far
+# What may be left unsolved, as a share of the error that noise causes in the weights. An eager memory asks for far
 # less, since its errors still overstate the noise.
-_UNSOLVED, _UNSOLVED_WHILE_YOUNG = 0.05, 1e-4
+_UNSOLVED, _UNSOLVED_WHILE_EAGER = 0.05, 1e-4
 
 
 @routine
@@ -52,8 +52,13 @@ def correlate_directly(work: Work) -> None:
 
 
 @routine
-def multiply_directly(work: Work, matrix: Samples) -> None:
-    apply_matrix(matrix, work.hops.size, work.rows[DIRECTION], work.rows[PRODUCT])
+def multiply_directly(work: Work, k: int) -> None:
+    limits, direction, product = work.limits, work.rows[DIRECTION], work.rows[PRODUCT]
+    if k and work.solve[0].slope and not (limits.mirror or limits.pinned or len(limits.basis)):
+        assign(product, 1.0, work.rows[RESIDUAL])  # the direction solves (A + Λ)v = r, so its product is known
+        _add_loaded(work, product, -1.0, direction)
+    else:
+        apply_matrix(work.covariances[k - 1] if k else work.fresh, limits.size, direction, product)
 
 
 @routine
@@ -186,7 +191,7 @@ def aim(work: Work, predictors: Predictors | None, k: int, primary: int) -> bool
     precondition(work, predictors, work.rows[WHITENED : WHITENED + 1])
     deflect(limits, whitened)
     slope = inner(free, whitened).real
-    share = _UNSOLVED_WHILE_YOUNG if work.bank.memories[k].is_young else _UNSOLVED
+    share = _UNSOLVED_WHILE_EAGER if is_eager(work.bank, k) else _UNSOLVED
     if not slope > (0.0 if predictors is None else share * limits.size * work.bank.scales[primary]):
         return False
     if solve.slope:
@@ -223,6 +228,6 @@ def mix_memories(work: Work) -> None:
     settings, clock = work.settings[0], work.clock[0]
     held = mix(work.bank, work.limits, settings.largest)
     clock.seen, clock.off_constraints = clock.seen + work.hops.counts[0].closed_usable, False
-    share = _YOUNG_HOP_SHARE if work.bank.memories[-1].is_young else _HOP_SHARE
+    share = _EAGER_HOP_SHARE if is_eager(work.bank, len(work.bank.memories) - 1) else _HOP_SHARE
     least = max(settings.first_hop, min(settings.shortest_hop, int(share * clock.seen)))
     clock.due = min(max(least, int(share * held)), work.hops.used.shape[1])

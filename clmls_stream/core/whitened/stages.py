@@ -37,7 +37,7 @@ def _perform_on_matrix(work: Work, op: int, k: int) -> None:
     elif op == Op.CORRELATE_DIRECTLY:
         solver.correlate_directly(work)
     else:
-        solver.multiply_directly(work, work.covariances[k - 1] if k else work.fresh)
+        solver.multiply_directly(work, k)
 
 
 @inline

@@ -75,6 +75,7 @@ class WhitenedStep:
         primaries: int = 1,
         memory: float | None = None,
         longest_hop: int | None = None,
+        shortest_hop: int = 1,
         largest_matrix: int = LARGEST_MATRIX,
         offset_memory: int = 0,
         may_be_muted: bool = False,
@@ -99,8 +100,8 @@ class WhitenedStep:
         if self._toeplitz is not None:
             self._long = Pinned(self._toeplitz), Pinned(make_predictors(taps, channels, shape.order, wide))
         self._settings, self._turn = work.settings[0], work.turn[0]
-        self._settings["first_hop"] = min(max(1, taps // 16, channels // 4), longest)
-        self._settings["shortest_hop"] = min(max(size, LEAST_LENGTH), longest)
+        self._settings["first_hop"] = min(max(shortest_hop, taps // 16, channels // 4), longest)
+        self._settings["shortest_hop"] = min(max(size, LEAST_LENGTH, shortest_hop), longest)
         self._settings["largest"] = 1e42 if np.finfo(dtype).bits == 32 else 1e300  # a squared norm with finite outputs
         self._settings["may_be_muted"] = may_be_muted
         self._advance, self._gather, self._restart = map(Direct, (advance, _gather, _restart))
