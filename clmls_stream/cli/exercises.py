@@ -30,6 +30,8 @@ def _filters(dtype: str) -> None:
             one.process(_noise(2000), _noise(2000))
             one.process(_noise(3), _noise(3))
             one.process_sample(1, 1)
+            one.predict(1)
+            one.constraints = dense if taps == 32 else None
         cs.CLMLS(32, channels=2, mu=mu, dtype=dtype).process(_noise(2000, 2), _noise(2000))
 
 

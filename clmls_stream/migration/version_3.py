@@ -15,6 +15,7 @@ from ..core.whitened.memories import LEAST_LENGTH, LONGEST_ODDS
 from .arrays import overlay
 
 _OF_LONG_FORM = np.array([0, 1, 1, 2, 2])  # it had three memories, and each of today's starts from the nearest
+_SCORED = "engine.room.scored"  # a room's comparison of its two learners starts again
 
 
 def convert(snapshot: Snapshot) -> Snapshot:
@@ -29,7 +30,8 @@ def convert(snapshot: Snapshot) -> Snapshot:
         if step["paused"][0]:  # its own line had stopped, and the filter's had not
             step = _after_gap(step, old["regressor"])
     else:
-        new["engine.has_gap"] = step["paused"][0]
+        new = {name: value for name, value in new.items() if not name.startswith("engine.room.hop_")}
+        new |= {"engine.has_gap": step["paused"][0]} | {name: 0 * new[name] for name in new.keys() & {_SCORED}}
     _check_fit(engine, new)
     overlay(engine, new | nested(prefix, _step(part(prefix, engine.state()), step)))
     return Snapshot(kind, initial, settings, engine.state())

@@ -32,7 +32,7 @@ def solves(step, x, d, used):
         step.take(x[n], d[n], bool(used[n]))
         if not step.room(False):
             step.advance(0)
-        if step.events()[0]:
+        if not step._work.hops.counts["filled"][0]:
             hop, start, after = np.arange(start, n + 1), n + 1, state()
             if used[hop].any():
                 yield hop[used[hop]], before, after

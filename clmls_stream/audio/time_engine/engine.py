@@ -20,7 +20,7 @@ from .trim import Trim
 
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
-_OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
+_OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (16, 8192)  # seconds, and its limits; anything slower is taken for an offset
 _ROOM_HOP = 3  # filter lengths, at least: in a room it is the subband engine that has to be quick
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
@@ -131,14 +131,10 @@ class TimeEngine:
         return estimates + fixed if self._origin else estimates
 
     def _advance(self, coming: int) -> None:
-        self._step.advance(coming)
-        closed, ready, published = self._step.events()
-        if published:
+        if self._step.advance(coming):
             self._take_weights()
-        if self._room and ready:
-            self._room.judge()
-        if self._room and closed:
-            self._room.end_hop()
+            if self._room:
+                self._room.judge()
 
     def _take_weights(self) -> None:
         self._paths.set(self._step.weights - self._subspace.origin)

@@ -29,9 +29,8 @@ _FIRST_REST, _LONGEST_REST = 128, 512  # reviews
 _FEW_CONSTRAINTS = 16  # more dense ones are met by the plain projection, since the other costs their square
 _POWER_FLOOR = 0.5  # of the mean, so that no few taps take the whole change
 _RUNNING = record(whole="filled fed adapts scored tried rest resting")
-# Energies since the last review; and since the step's last hop, the bands' error and its sum. Last,
-# their error power in the hop that is being solved.
-_CHANNEL = record(whole="step_leads", real="merit error band_error hop_error hop_sum closed_error")
+# Energies since the last review; and since the step's last weights came, both errors' energies and their sums.
+_CHANNEL = record(whole="step_leads", real="merit error band_error bands_energy bands_sum step_energy step_sum")
 
 
 @kernel
@@ -39,16 +38,17 @@ def _choose(channels: Samples, primaries: Samples, of_step: Samples, estimates: 
     """`estimates` are the bands' on entry, and the leader's on exit."""
     for index in range(len(channels)):
         s, primary, estimate, error = channels[index], primaries[index], estimates[index], errors[index]
-        band_error = total = errors_in_use = 0.0
+        bands_energy = bands_sum = step_energy = step_sum = 0.0
         for n in range(len(primary)):
-            left = at(primary, n) - at(estimate, n)
-            band_error, total = band_error + left * left, total + left
+            by_bands, by_step = at(primary, n) - at(estimate, n), at(primary, n) - at(of_step[index], n)
+            bands_energy, bands_sum = bands_energy + by_bands * by_bands, bands_sum + by_bands
+            step_energy, step_sum = step_energy + by_step * by_step, step_sum + by_step
             if s.step_leads:
                 estimate[n] = of_step[index, n]
-            error[n] = at(primary, n) - at(estimate, n)
-            errors_in_use += at(error, n) ** 2
-        s.error, s.band_error = s.error + errors_in_use, s.band_error + band_error
-        s.hop_error, s.hop_sum = s.hop_error + band_error, s.hop_sum + total
+            error[n] = by_step if s.step_leads else by_bands
+        s.error, s.band_error = s.error + (step_energy if s.step_leads else bands_energy), s.band_error + bands_energy
+        s.bands_energy, s.bands_sum = s.bands_energy + bands_energy, s.bands_sum + bands_sum
+        s.step_energy, s.step_sum = s.step_energy + step_energy, s.step_sum + step_sum
 
 
 class Room:
@@ -85,7 +85,7 @@ class Room:
             self._feed_bands(self._filled)
         self._frames[self._filled : self._filled + count], self._adapts = frames, adapt
         estimates, errors = self._paths.outputs(count), np.empty_like(primaries)
-        of_step = step_paths.outputs(count) if self._step_is_heard else estimates
+        of_step = step_paths.outputs(count) if self._step_is_heard or (adapt and not self.resting) else estimates
         self._choose.call(self._channels, primaries, of_step, estimates, errors)
         if self._trim and adapt:
             self._trim.add_to(estimates, errors)
@@ -122,30 +122,28 @@ class Room:
         """The weights, or the lines' past, have changed."""
         self._paths.set(self._weights[:, : self._size])
 
-    def end_hop(self) -> None:
-        s, count = self._channels, max(1, self._scored)
-        s["closed_error"] = s["hop_error"] / count - (s["hop_sum"] / count) ** 2  # the step leaves a constant out too
-        self._tried += self._scored
-        self.begin_hop()
-
     def judge(self) -> None:
-        """The step has solved a hop."""
-        s, of_bands = self._channels, self._channels["closed_error"]
-        if self._step.errors.any():
-            lead = (np.log(of_bands.clip(1e-300)) - np.log(self._step.errors.clip(1e-300))) * (self._step.errors > 0)
+        """The step has new weights. Compare what its last ones left with what the bands did, less any constant."""
+        s, count = self._channels, max(1, self._scored)
+        of_bands, of_step = (s[f"{one}_energy"] / count - (s[f"{one}_sum"] / count) ** 2 for one in ("bands", "step"))
+        self._tried += self._scored
+        if self._step.is_learning:
+            lead = np.log(of_bands.clip(1e-300)) - np.log(of_step.clip(1e-300))
             s["merit"] = (s["merit"] + lead).clip(-2 * _CONVINCING, 2 * _CONVINCING)
             self._lead(s["merit"] > _CONVINCING * (1 - s["step_leads"]))
-            if not (self._step.errors >= _OUTCLASSED * of_bands).all():
+            if not (of_step >= _OUTCLASSED * of_bands).all():
                 self._rest = 0
             elif self._tried >= _TRIAL * self._size:
                 self._rest = self.resting = min(max(_FIRST_REST, 2 * self._rest), _LONGEST_REST)
                 self._tried = 0
+        self.begin_hop()
 
     def _lead(self, step_leads: Samples) -> None:
         self._channels["step_leads"], self._step_is_heard = step_leads, bool(step_leads.any())
 
     def begin_hop(self) -> None:
-        self._channels["hop_error"] = self._channels["hop_sum"] = self._scored = 0
+        s = self._channels
+        s["bands_energy"] = s["bands_sum"] = s["step_energy"] = s["step_sum"] = self._scored = 0
 
     def restart(self) -> None:
         """After a break in the input, or a move of the taps."""

@@ -28,9 +28,8 @@ _LEAST_TURN = 16  # samples whose work is done at a time, for a caller who bring
 @inline
 def _copy_result(source: Result, target: Result) -> None:
     target.findings[0] = source.findings[0]
-    for primary in range(len(source.powers)):
+    for primary in range(len(source.weights)):
         assign(target.weights[primary], 1.0, source.weights[primary])
-        target.powers[primary] = source.powers[primary]
     for channel in range(len(source.played)):
         put(target.played, channel, at(source.played, channel))
 
@@ -39,16 +38,15 @@ def _copy_result(source: Result, target: Result) -> None:
 def _begin_solve(work: Work) -> None:
     clock, solve, counts = work.clock[0], work.solve[0], work.hops.counts[0]
     close(work.hops)
-    work.turn[0].closed = True
     if counts.closed_usable:
         clock.solving, clock.spent, clock.elapsed, solve.stage, solve.item, solve.edges = SOLVING, 0.0, 0, 0, 0, 0
 
 
 @kernel
-def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, coming: int) -> None:
+def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, coming: int) -> bool:
     """Do whatever is due, and the work of the samples that are `coming`. Any moment will do for this.
 
-    With `FINISH` for those, it only does the rest of the work.
+    With `FINISH` for those, it only does the rest of the work. Returns whether the weights in use have changed.
     """
     mode = flush_subnormals()  # what is known of a channel that has died fades into them
     clock, turn, counts, rate = work.clock[0], work.turn[0], work.hops.counts[0], work.settings[0].rate
@@ -60,11 +58,11 @@ def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, comin
             is_done = carry_out(work, t, predictors, np.inf if is_urgent else rate * (clock.elapsed + ahead + _LOAN))
             if coming == FINISH:
                 restore_mode(mode)
-                return
+                return False
             unpaid = min(int(np.ceil(clock.spent / rate)) - clock.elapsed, space)
             if clock.solving == SOLVING and is_done and unpaid <= _LOAN:
                 _copy_result(work.solved, work.ready)
-                clock.solving, clock.waiting, turn.ready = PAYING, True, True
+                clock.solving, clock.waiting = PAYING, True
             if clock.solving == SOLVING:
                 room = unpaid - _LOAN if is_done else min(ahead, space - _LOAN)
             elif unpaid > 0:
@@ -77,12 +75,14 @@ def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, comin
                 continue
             quota = clock.due - counts.usable
         break
-    if clock.waiting and counts.adapted:
+    is_published = clock.waiting != 0 and counts.adapted != 0
+    if is_published:
         for primary in range(len(work.weights)):
             assign(work.weights[primary], 1.0, work.ready.weights[primary])
         clock.waiting, turn.published = False, True
     turn.room, turn.quota = room, 1 if clock.waiting else quota
     restore_mode(mode)
+    return bool(is_published)
 
 
 @routine

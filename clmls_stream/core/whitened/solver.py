@@ -75,7 +75,7 @@ def find_errors(work: Work, primary: int) -> None:
     settled = count >= max(USUAL_HOP * LEAST_LENGTH, min(USUAL_HOP * settings.shortest_hop, hops.used.shape[1]))
     mean = reshape(errors, count, settings.threshold, settings.automatic != 0, settled)
     is_muted = settings.may_be_muted and not hops.sounded[1 - counts.side, primary]
-    work.solved.powers[primary] = 0.0 if is_muted else mean
+    work.powers[primary] = 0.0 if is_muted else mean
 
 
 @routine
@@ -101,7 +101,7 @@ def compare(work: Work, k: int, primary: int) -> None:
 @routine
 def judge_hop(work: Work) -> bool:
     findings, s = work.solved.findings[0], work.bank.running[0]
-    findings.learning = judge(work.bank, work.solved.powers, work.hops.counts[0].closed_usable)
+    findings.learning = judge(work.bank, work.powers, work.hops.counts[0].closed_usable)
     findings.moving, findings.unexplained = findings.learning and s.moving, findings.learning and s.unexplained
     findings.age = s.age
     return bool(findings.learning)
@@ -219,7 +219,7 @@ def end_descent(work: Work, k: int, primary: int) -> None:
     _add_pull(work, k, primary, work.bank.unsolved[k, primary], -1.0)
     count = work.hops.counts[0].closed_usable
     if count >= _TELLING:
-        check_youth(work.bank, k, primary, work.solved.powers[primary], work.solve[0].gained / count)
+        check_youth(work.bank, k, primary, work.powers[primary], work.solve[0].gained / count)
 
 
 @routine

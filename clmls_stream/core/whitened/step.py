@@ -58,7 +58,7 @@ class WhitenedStep:
     """The weights that predict each of `primaries` signals from the same `taps` of `channels` inputs.
 
     It only learns; its client filters. A client gives `take` at most `room` samples, and calls `advance` when there is
-    none left. `events` then tells whether the weights have changed.
+    none left.
 
     `memory` fixes the forgetting time, in samples. Anything slower than `offset_memory` samples is taken for an
     offset, and plays no part. With `may_be_muted`, a primary that is all zeros says nothing about the system. A is a
@@ -116,11 +116,6 @@ class WhitenedStep:
         return self._work.weights[:, : self._size]
 
     @property
-    def errors(self) -> Samples:
-        """The power of each primary's error in the last hop whose solve is ready."""
-        return self._work.ready.powers
-
-    @property
     def is_learning(self) -> bool:
         return bool(self._work.ready.findings["learning"][0] and self._work.hops.counts["adapted"][0])
 
@@ -132,15 +127,9 @@ class WhitenedStep:
         """Flat frames."""
         self._gather.call(self.pinned, x, d, NO_MASK, adapt)
 
-    def advance(self, coming: int) -> None:
-        """`coming` is how many more samples the client has in hand."""
-        self._advance.call(self.pinned, *self._long, coming)
-
-    def events(self) -> tuple[int, int, int]:
-        """Since the last call, whether: a hop has closed, a solve has become ready, and the weights have changed."""
-        closed, ready, published = self._turn.item()[2:]
-        self._turn["closed"] = self._turn["ready"] = self._turn["published"] = 0
-        return closed, ready, published
+    def advance(self, coming: int) -> bool:
+        """`coming` is how many more samples the client has in hand. Returns whether the weights have changed."""
+        return self._advance.call(self.pinned, *self._long, coming)  # type: ignore[no-any-return]
 
     def restart(self, weights: Samples) -> None:
         """Know nothing but these weights, which meet the constraints, and the past input."""
@@ -216,7 +205,7 @@ class WhitenedStep:
         return hops.lines[hops.counts["side"][0], :length].reshape(-1, self._channels)
 
     def _result_state(self, result: Result) -> State:
-        return passing(fields(result.findings) | {"powers": result.powers, "played": result.played})
+        return passing(fields(result.findings) | {"played": result.played})
 
     def state(self) -> State:
         self._finish()
@@ -231,10 +220,7 @@ class WhitenedStep:
         state |= nested("solved", self._result_state(work.solved)) | nested("ready", self._result_state(work.ready))
         state |= {"ready.weights": work.ready.weights[:, : self._size], "published": self.weights}
         state |= {"covariances": as_matrices(work.covariances, len(work.whitener.pivots))}
-        state |= passing(
-            nested("levels", fields(work.levels) | nested("input", fields(work.input_levels)))
-            | fields(work.turn, ["closed", "ready"])
-        )
+        state |= passing(nested("levels", fields(work.levels) | nested("input", fields(work.input_levels))))
         return state | ({} if t is None else {"lags": t.lags, "tails": t.tails, "tail_scales": t.scales})
 
     def restore(self, state: State) -> None:

@@ -23,15 +23,14 @@ _SETTINGS = record(
 _SOLVE = record(whole="stage item edges rests", real="crest slope gained")
 # `spent` is the solve's work so far, and `elapsed` the samples since it began. See `schedule.py`.
 _CLOCK = record(whole="due seen elapsed solving waiting off_constraints", real="spent")
-# Until `advance` must be called again, in samples and in usable ones; and what has happened since it was last asked.
-_TURN = record(whole="room quota closed ready published")
+# Until `advance` must be called again, in samples and in usable ones; and whether the weights have changed.
+_TURN = record(whole="room quota published")
 _FINDINGS = record(whole="learning moving unexplained", real="age")
 
 
 class Result(NamedTuple):
     findings: Samples
     weights: Samples  # (primaries, weights)
-    powers: Samples  # (primaries,): of the hop's errors
     played: Samples  # (channels,): the power of its input
 
 
@@ -56,7 +55,8 @@ class Work(NamedTuple):
     column: Samples  # a value for each sample of the hop
     coverage: Samples  # for each frame of its line: the share of the regressors that hold it which are used
     edges: Samples  # the samples at which the hop's use begins or ends
-    levels: Samples  # (primaries,): of the errors
+    powers: Samples  # (primaries,): of the hop's errors
+    levels: Samples  # (primaries,): of the errors of late
     input_levels: Samples  # (channels,)
 
 
@@ -66,7 +66,7 @@ def make_work(hops: Hops, bank: Bank, limits: Limits, plan: Samples, head: int) 
     longest, lags = hops.used.shape[1], 1.0 + np.arange(size) // hops.channels
 
     def result(weights: Samples, played: Samples) -> Result:
-        return Result(np.zeros(1, _FINDINGS), weights, np.zeros(primaries), played)
+        return Result(np.zeros(1, _FINDINGS), weights, played)
 
     def rows(*shape: int) -> Samples:
         return padded_rows(*shape, size, dtype=dtype)
@@ -92,6 +92,7 @@ def make_work(hops: Hops, bank: Bank, limits: Limits, plan: Samples, head: int) 
         np.zeros(longest, dtype),
         np.zeros(longest + size // hops.channels),
         np.zeros(longest + 1, np.int64),
+        np.zeros(primaries),
         np.zeros(primaries, LEVELS),
         np.zeros(hops.channels, INPUT_LEVELS),
     )
