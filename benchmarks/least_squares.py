@@ -28,7 +28,8 @@ def _recurse(rows, wanted, weights, spread, keep, errors):
 @numba.njit
 def _recurse_complex(rows, wanted, weights, spread, keep, errors):
     """Rounding would soon leave the matrix not Hermitian, so one half of it is copied from the other."""
-    for n, u in enumerate(rows):
+    for n in range(len(rows)):
+        u = rows[n]
         errors[n], gain = wanted[n] - np.vdot(weights, u), spread @ u
         share = 1 / (keep + np.vdot(u, gain).real)
         weights += share * np.conj(errors[n]) * gain

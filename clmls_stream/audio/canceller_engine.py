@@ -170,9 +170,9 @@ class CancellerEngine(Engine):
         """After each interval."""
         finder, bands, recent = self._finder, self._bands, self._recent
         if self._centring and self._meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
-            moves = self._centring.move(toward_means=bool(self._time and self._time.is_sensor))
-            if self._time and moves.any():
-                self._time.move_centres(moves)
+            moved = self._centring.move(toward_means=bool(self._time and self._time.is_sensor))
+            if self._time:
+                self._time.follow_centres(moved)
         if bands and adapt:
             bands.match_levels(recent)
         if finder and adapt:

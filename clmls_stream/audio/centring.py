@@ -7,12 +7,12 @@ import numpy as np
 from ..core.checks import Samples
 from ..core.kernels.jit import kernel, routine
 from ..core.kernels.lanes import at, put
-from ..core.state import State, fields, record
+from ..core.state import State, fields, passing, record
 
 _OPENING, _LEAST_OPENING = 4.0, 32  # seconds, and samples, in which crossing zero shows that there is no offset
 _LEFT_BEHIND = 2.0  # a centre's distance from its signal, over the signal's range
 _MEAN_OF = 16  # calls of `move`
-_COLUMN = record(whole="age count moves", real="centre lowest highest total")
+_COLUMN = record(whole="age count moves", real="centre lowest highest total moved")
 
 
 @kernel
@@ -28,7 +28,7 @@ def _move(columns: Samples, toward_means: bool, opening: int, moves: Samples) ->
         # References that are alike must be centred on the same moments, or their small difference gains an offset.
         s.moves = 1 if any_has_jumped else min(s.moves + 1, _MEAN_OF)
         moves[index] /= s.moves
-        s.centre += moves[index]
+        s.centre, s.moved = s.centre + moves[index], s.moved + moves[index]
         s.age = opening if moves[index] else s.age
         s.lowest, s.highest, s.total, s.count = 1e300, -1e300, 0.0, 0
 
@@ -40,7 +40,7 @@ class Centring(NamedTuple):
     opening: int  # samples
 
     def state(self) -> State:
-        return fields(self.columns)
+        return fields(self.columns) | passing(fields(self.columns, ["moved"]))
 
     @property
     def has_started(self) -> Samples:
@@ -48,17 +48,16 @@ class Centring(NamedTuple):
         return np.asarray(self.columns["age"] > 0)
 
     def clear(self) -> None:
-        self.columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0
+        self.columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0, 0
 
     def move(self, toward_means: bool) -> Samples:
-        """Move any centre that its signal has left far behind since the last call. Returns how far each has moved.
+        """Move any centre that its signal has left far behind since the last call. Returns all moves so far.
 
         `toward_means` moves them all. That takes the slowest of a signal out with its offset, unless the engine makes
         up for each move.
         """
-        moves = np.empty(len(self.columns))
-        _move(self.columns, toward_means, self.opening, moves)
-        return moves
+        _move(self.columns, toward_means, self.opening, np.empty(len(self.columns)))
+        return self.columns["moved"]
 
 
 def make_centring(samplerate: float, columns: int) -> Centring:

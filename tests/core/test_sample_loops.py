@@ -89,7 +89,7 @@ def test_lone_samples_count_as_they_do_in_least_squares(taps, pattern):
     known, d, f = known.get(pattern, n % 300 == 0), heard(x, h), cs.CLMLS(taps, mu="auto")
     f.process(x, np.where(known, d, np.nan))
     # A long filter remembers how much of each stretch was used, and not which samples. See docs/algorithms.md.
-    behind = 4 if taps <= 80 else 12 if pattern == "every 300th" else 6
+    behind = 4 if taps <= 80 else 9 if pattern == "every 300th" else 6
     rows = np.pad(x, (taps, 0))[np.subtract.outer(n[known] + taps, np.arange(taps))]
     assert miss(f.weights, h) < miss(np.linalg.lstsq(rows, d[known], rcond=None)[0], h) + behind
     assert f.stats.nonfinite == count - known.sum()

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.checks import Samples
 from ...core.constraints import Constraints, subspace_of
 from ...core.sparsity import Sparsity
-from ...core.state import State, fill, nested, part, without
+from ...core.state import State, fill, nested, part, passing, without
 from ...core.whitened.step import WhitenedStep
 from ..alignment import AUDIO_RATES, longest_offset
 from ..subband.engine import SubbandEngine
@@ -21,7 +21,7 @@ from .trim import Trim
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
 _OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (16, 8192)  # seconds, and its limits; anything slower is taken for an offset
-_ROOM_HOP = 3  # filter lengths, at least: in a room it is the subband engine that has to be quick
+_ROOM_HOP = 1  # filter lengths, at least: in a room it is the subband engine that has to be quick
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
 _LARGEST_ROOM = 1 << 22  # weights of all microphones
@@ -82,7 +82,8 @@ class TimeEngine:
         )
         # A slow primary often passes through zero while its interference is large, which the guard would mistake.
         self._guard = None if is_sensor else Guard(samplerate, channels)
-        self._carried = np.zeros(channels, dtype)  # see `move_centres`
+        self._shifts = np.zeros(2 * channels + references, dtype)  # see `follow_centres`
+        self._carried, self._followed = np.split(self._shifts, [channels])
 
         self.bands: SubbandEngine | None = None
         self._room: Room | None = None
@@ -159,10 +160,13 @@ class TimeEngine:
             weights = self._room.weights(weights - origin) + origin
         return weights.reshape(len(weights), self._lines.taps, -1)
 
-    def move_centres(self, moves: Samples) -> None:
-        """The centres of the frames' columns have moved by this much. The estimate goes on as if they had not."""
-        of_primaries, of_references = np.split(moves, [len(self._carried)])
-        self._carried += self._weights().sum(axis=1) @ of_references
+    def follow_centres(self, moved: Samples) -> None:
+        """The centres of the frames' columns have moved by this much in all. The estimate goes on as before."""
+        of_primaries, of_references = np.split(moves := moved - self._followed, [len(self._carried)])
+        if not moves.any():
+            return
+        # In one assignment, or Ctrl-C could leave an offset for good.
+        self._shifts[:] = np.r_[self._carried + self._weights().sum(axis=1) @ of_references, moved]
         self._lines.past[:] -= of_references[:, None]
         self._step.move_offsets(of_references, of_primaries)
         self._reread()
@@ -202,7 +206,7 @@ class TimeEngine:
 
     def rewind(self) -> None:
         """Go back to the start of the stream, with all that has been learnt."""
-        self._lines.past[:] = self._carried[:] = 0
+        self._lines.past[:] = self._shifts[:] = 0
         self._has_gap[...] = True
         self._reread()
         if self._room:
@@ -222,6 +226,7 @@ class TimeEngine:
             self._lines.state()
             | nested("guard", self._guard.state() if self._guard else {})
             | {"carried": self._carried, "has_gap": self._has_gap}
+            | passing({"followed": self._followed})
         )
 
     def state(self) -> State:

@@ -55,7 +55,7 @@ _LEAST_ERROR = 1e-13  # of the error in use, from which the others are reckoned
 _NOISE_RISE = 8.0  # filter lengths in which a young memory takes the noise to rise by e, at most
 INFANCY = 3.0  # filter lengths
 _SURPRISE = 10.0  # a rise in the error's power that may be a new system
-_CALM, _CALM_HOPS = 1.4, 2  # the error's power has kept within this factor, for so many hops
+_CALM, _CALM_HOPS = 1.3, 3  # the error's power has kept within this factor, for so many hops
 _LET_GO = 1e-3  # what the quick memory then keeps of its past
 _CLEAR_ODDS = 5.0
 _EXPLAINED = 0.99  # of the primary's power; with less, a faster learner might do better
@@ -66,7 +66,8 @@ _GIVEN = 0.99  # of the distance from a memory's own weights, that makes assigne
 _MEMORY = record(
     whole="source is_young is_spoilt", real=" ".join(Memory._fields) + " samples weight heard excess worth fade keep"
 )
-_RUNNING = record(whole="leader moving unexplained surprised calm", real="length usual worth age")
+# The past `is_blurred` once A is only near what it should be. What was learnt under large errors must then stay light.
+_RUNNING = record(whole="leader moving unexplained surprised calm is_blurred", real="length usual worth age")
 
 
 class Bank(NamedTuple):
@@ -109,7 +110,7 @@ def make_bank(memories: Sequence[Memory], size: int, channels: int, primaries: i
 def bank_state(bank: Bank, size: int) -> State:
     """Views of all that the bank has learnt."""
     return (
-        fields(bank.running, ["usual", "age"])
+        fields(bank.running, ["usual", "age", "is_blurred"])
         | passing(fields(bank.running, ["surprised", "calm"]))
         | fields(bank.memories, ["samples", "weight", "heard", "is_young"])
         | {name: getattr(bank, name)[..., :size] for name in ("weights", "anchors", "unsolved", "in_use")}
@@ -154,6 +155,7 @@ def start_afresh(bank: Bank, limits: Limits, weights: Samples) -> bool:
             distance += power(weights[primary, j] - limits.origin[j])
     is_given = distance > _ROUNDING * inner(limits.origin, limits.origin).real
     bank.running[0].usual = bank.running[0].age = bank.running[0].surprised = bank.running[0].calm = 0
+    bank.running[0].is_blurred = False
     for k in range(len(bank.memories)):
         memory = bank.memories[k]
         memory.samples, memory.weight, memory.heard, memory.is_young = 0.0, 0.0, 0.0, memory.youth > 0
@@ -197,9 +199,21 @@ def _score(bank: Bank, powers: Samples, primary: int, count: int) -> float:
 
 
 @routine
+def _grow_up(bank: Bank, k: int) -> None:
+    """Youth ends with age, or when it does far worse than the starting weights, as it does on a glitch in x."""
+    memory, s = bank.memories[k], bank.running[0]
+    is_glitch = memory.excess - bank.memories[_STILL].excess > np.log(_SURPRISE) and s.age > INFANCY
+    if memory.is_young and memory.youth < np.inf and (is_glitch or memory.samples >= memory.youth * s.length):
+        memory.is_young = False
+        for behind in bank.behind[k, : 0 if is_glitch else len(bank.in_use)]:
+            memory.is_spoilt |= behind >= 1
+
+
+@routine
 def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None:
     """Choose how much of its past each memory keeps, and its loading."""
     s, played = bank.running[0], bank.played[-1]
+    _grow_up(bank, len(bank.memories) - 1)
     for k in range(_QUICK, len(bank.memories)):
         memory, sums = bank.memories[k], bank.played[k]
         span = memory.span * s.length
@@ -211,10 +225,6 @@ def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None
             for channel in range(len(played) if k == _QUICK else 0):
                 if played[channel] and sums[channel]:
                     keep = min(keep, _FADED * span * s.worth * played[channel] / sums[channel])
-        if memory.is_young and not memory.samples < memory.youth * s.length:
-            memory.is_young = False
-            for behind in bank.behind[k]:
-                memory.is_spoilt |= behind >= 1
         memory.fade = keep
         # A memory that does not yield takes little from a hop that only it fails on. That may be a glitch in x.
         is_wary = not (memory.yields or bank.memories[-1].is_young)
@@ -222,7 +232,7 @@ def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None
         if memory.is_young and memory.weight:  # its past is weighed again, as this hop is
             earlier = memory.weight / memory.samples
             memory.worth = min(max(s.worth, earlier * np.exp(-count / (_NOISE_RISE * s.length))), 1e100 * earlier)
-            keep *= memory.worth / earlier
+            keep *= min(1.0, memory.worth / earlier) if s.is_blurred else memory.worth / earlier
         memory.keep, memory.samples = keep, memory.fade * memory.samples + count
         memory.weight = keep * memory.weight + memory.worth * count
         memory.heard = keep * memory.heard + memory.worth * count * heard

@@ -20,7 +20,7 @@ from .toeplitz import group_size, samples_in_block, transform_size
 _HEADROOM = 6.5  # the rate of work while a solve runs, over its mean while the system stands still
 _LEAST_RATE = 1000.0  # for each sample
 _CALLS = 2500.0  # from Python, for each solve
-_ROUNDS = 12  # of conjugate gradients in one solve, at most
+_ROUNDS = 10  # of conjugate gradients in one solve, at most
 _ITEM = 25.0
 FACTORISED_ROWS = 4  # in one item
 

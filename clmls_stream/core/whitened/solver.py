@@ -25,9 +25,9 @@ _HOP_SHARE = 0.25  # of the samples in memory: a hop that brings more would be a
 _EAGER_HOP_SHARE = 0.1
 _TELLING = 4  # samples; fewer say too little of the noise
 _SAME = 1e-28  # weights that differ by less, in power, differ by rounding
-# What may be left unsolved, as a share of the error that noise causes in the weights. An eager memory asks for far
-# less, since its errors still overstate the noise.
-_UNSOLVED, _UNSOLVED_WHILE_EAGER = 0.05, 1e-4
+# What may be left unsolved, as a share of the error that noise causes in the weights. A young memory is to be exact,
+# and an eager one's errors still overstate the noise.
+_UNSOLVED, _UNSOLVED_WHILE_YOUNG, _UNSOLVED_WHILE_EAGER = 0.05, 0.003, 1e-4
 
 
 @routine
@@ -101,7 +101,9 @@ def compare(work: Work, k: int, primary: int) -> None:
 @routine
 def judge_hop(work: Work) -> bool:
     findings, s = work.solved.findings[0], work.bank.running[0]
-    findings.learning = judge(work.bank, work.powers, work.hops.counts[0].closed_usable)
+    counts = work.hops.counts[0]
+    s.is_blurred |= counts.closed_usable < counts.closed and len(work.whitener.pivots) < work.hops.size
+    findings.learning = judge(work.bank, work.powers, counts.closed_usable)
     findings.moving, findings.unexplained = findings.learning and s.moving, findings.learning and s.unexplained
     findings.age = s.age
     return bool(findings.learning)
@@ -191,7 +193,8 @@ def aim(work: Work, predictors: Predictors | None, k: int, primary: int) -> bool
     precondition(work, predictors, work.rows[WHITENED : WHITENED + 1])
     deflect(limits, whitened)
     slope = inner(free, whitened).real
-    share = _UNSOLVED_WHILE_EAGER if is_eager(work.bank, k) else _UNSOLVED
+    share = _UNSOLVED_WHILE_YOUNG if work.bank.memories[k].is_young else _UNSOLVED
+    share = _UNSOLVED_WHILE_EAGER if is_eager(work.bank, k) else share
     if not slope > (0.0 if predictors is None else share * limits.size * work.bank.scales[primary]):
         return False
     if solve.slope:

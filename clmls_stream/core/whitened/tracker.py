@@ -38,10 +38,11 @@ _PREDICTED = 0.98  # of the correlation between neighbouring samples
 _ORDER, _LATTICE_RATE = 4, 1 / 64
 _SIGNIFICANT = 3.0  # standard deviations by which its part must agree with the error, before it gets any share
 _UNHEARD_OF = 50.0  # its part's power over the error's of late: the input is then unlike any that it was judged on
+_UPSET, _LATEST_RATE = 1e4, 1 / 4  # its sums hold a wild error if they are this far above the latest errors
 _LOST = 2.0  # the error power that its part adds, over that of least squares, at which it starts again
 _RUNNING = record(
     whole="awake trusted heard",
-    real="next_trial step share level colour common spread error own_error trend_power energy quick slow",
+    real="next_trial step share level latest predictable common spread error own_error trend_power energy quick slow",
 )
 
 
@@ -130,7 +131,9 @@ def _start(tracker: Tracker, weights: Samples) -> None:
     assign(tracker.rows[_WEIGHTS], 1.0, weights)
     clear(tracker.rows[_SLOPE])
     clear(tracker.rows[_TREND])
-    s.step, s.heard = _FIRST_STEP, 0
+    for j in range(tracker.lattice.size):
+        put(tracker.lattice, j, 0)
+    s.step, s.heard, s.level, s.latest, s.predictable = _FIRST_STEP, 0, 0.0, 0.0, 0.0
     s.share = s.common = s.spread = s.error = s.own_error = s.trend_power = s.energy = s.quick = s.slow = 0.0
 
 
@@ -138,7 +141,7 @@ def _start(tracker: Tracker, weights: Samples) -> None:
 def review(tracker: Tracker, findings: Any, weights: Samples) -> None:
     """After each solve: wake, stay awake or start again."""
     s = tracker.running[0]
-    is_lost, awake = not s.spread - 2 * s.common <= _LOST, 0
+    is_lost, awake = not (s.spread - 2 * s.common <= _LOST and s.level <= _UPSET * s.latest), 0
     if findings.moving or s.share > 0.5:
         awake = _AWAKE * tracker.length
     elif findings.unexplained and findings.age >= s.next_trial and tracker.length <= _LONGEST_TRIED:
@@ -203,12 +206,13 @@ def _judge(tracker: Tracker, error: Any, added: Any, rate: float) -> None:
         put(stage, 3, at(stage, 3) + scaled(power(error) + power(error_before) - at(stage, 3), quick))
         error, error_back = error - reflection * error_before, error_before - np.conj(reflection) * error
         added, added_back = added - reflection * added_before, added_before - np.conj(reflection) * added
+    s.latest += _LATEST_RATE * (power(error) - s.latest)
     s.level += quick * (power(error) - s.level)
     weight = 1 / (s.level + 1e-300)
     s.common += rate * (weight * (error * np.conj(added)).real - s.common)
     s.spread += rate * (weight * power(added) - s.spread)
-    s.colour += quick * (whole - _COLOURED * power(error) - s.colour)
-    is_heard = s.awake and (s.trusted or s.colour < 0)
+    s.predictable += quick * (whole - _COLOURED * power(error) - s.predictable)
+    is_heard = s.awake and (s.trusted or s.predictable < 0)
     certainty = max(0.0, min(1.0, s.common / np.sqrt(0.5 * rate * s.spread + 1e-300) - _SIGNIFICANT))
     s.share = certainty * min(1.0, s.common / s.spread) if is_heard and certainty else 0.0
 
