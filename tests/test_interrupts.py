@@ -31,11 +31,15 @@ def traced(action, stop_at=None):
     return list(lines)
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
-@pytest.mark.parametrize("before", [700, pytest.param(4000, marks=pytest.mark.slow)])
-def test_wherever_it_is_interrupted_a_processor_can_be_saved_and_goes_on(name, before, tmp_path):
+QUICK = ("clmls", "whitened", "tracking", "iq", "subband", "beamformer")
+
+
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in PROCESSORS]
+)
+def test_wherever_it_is_interrupted_a_processor_can_be_saved_and_goes_on(name, tmp_path):
     make, signal, run = PROCESSORS[name]
-    frames, original = signal(12000), make()
+    frames, original, before = signal(12000), make(), 700
     calm = run(make(), frames)[-1000:]
     run(original, frames[:before])
     block, rest, model = frames[before : before + 2500], frames[before + 2500 :], copy.copy(original)

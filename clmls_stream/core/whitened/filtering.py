@@ -19,7 +19,6 @@ from ..subspace import Subspace
 from .fallback import BURST, LAST, PEAK, Fallback, fallback_state, has_grown, keep_if_loud, make_fallback, next_peak
 from .hop import is_usable
 from .limits import limits_of
-from .memories import INFANCY
 from .schedule import count_takeable, gather, restart
 from .step import WhitenedStep
 from .tracker import (
@@ -35,6 +34,7 @@ from .tracker import (
     tracker_state,
 )
 from .work import Work
+from .youth import INFANCY
 
 Buffers: TypeAlias = tuple[Samples, Samples, Samples]
 _DONE = -1

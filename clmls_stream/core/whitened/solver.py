@@ -14,11 +14,14 @@ from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.sums import add_outputs, add_rows
 from .cost import limit_impulses, reshape
 from .hop import closed_line, closed_used, closed_wanted
+from .judging import is_favoured, judge
 from .limits import deflect, discard_blocked, project, restrict
-from .memories import INFANCY, LEAST_LENGTH, check_youth, is_eager, is_favoured, is_resting, judge, mix
+from .memories import LEAST_LENGTH
+from .mixing import mix
 from .predictors import Predictors, apply_inverse
 from .whitener import RIDGE, apply_matrix, back_substitute, forward_substitute, load_matrix, restrict_matrix, row_length
 from .work import DIRECTION, GRADIENT, LOADING, PRODUCT, RESIDUAL, WHITENED, Work
+from .youth import INFANCY, check_youth, is_eager, is_resting, must_wait
 
 USUAL_HOP = 4  # filter lengths
 _HOP_SHARE = 0.25  # of the samples in memory: a hop that brings more would be answered too late
@@ -121,7 +124,8 @@ def renew_covariances(work: Work, k: int) -> bool:
         for j in range(channel, size, channels):
             value = bank.loading[k, channel] * at(grades, j) + ridge
             put(loading, j, narrowed(loading, complex(value, value)))  # in both floats, to multiply as a real
-    work.solve[0].rests = is_resting(bank, k) and not work.clock[0].off_constraints
+    rests = is_resting(bank, k) or (head < size and must_wait(bank, k))
+    work.solve[0].rests = rests and not work.clock[0].off_constraints
     if work.solve[0].rests:
         return False
     # The first taps stand for all, so they are loaded as those in the middle are.

@@ -26,7 +26,7 @@ LARGEST_MATRIX = 80  # weights; above it, fast convolution is the cheaper
 _FEW_TAPS, _MOST_ON_FEW = 16, 400  # so few taps gain nothing from it, up to so many weights
 _LEAST_ORDER, _LARGEST_HEAD = 8, 1024  # taps and weights of a preconditioner for many channels
 # Weights of a long filter that its preconditioner is made from. More of them save rounds, and cost at every tap.
-_USUAL_HEAD, _MIDDLE_HEAD, _MIDDLE = 64, 112, 600
+_USUAL_HEAD, _MIDDLE_HEAD, _MIDDLE = 64, 128, 600
 _LEAST_HOP, _MOST_IN_HOP = 4, 1 << 21  # samples, and values of all channels
 _HOPS_IN_MEMORY = 16  # where that is fixed
 NO_MASK = np.zeros(0, bool)

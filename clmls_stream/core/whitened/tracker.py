@@ -22,7 +22,8 @@ from ..kernels.rows import assign, clear, inner
 from ..state import State, fields, passing, record
 from .cost import impulse_level, influence
 from .limits import Limits, deflect, pair_up, project, restrict, tangent
-from .memories import INFANCY, LEAST_LENGTH
+from .memories import LEAST_LENGTH
+from .youth import INFANCY
 
 _WEIGHTS, _SLOPE, _TREND, _INPUT, _DIRECTION, _DIAGONAL, _NEIGHBOUR, _ROWS = range(8)
 _AWAKE = 32  # filter lengths after the last sign that the system moves

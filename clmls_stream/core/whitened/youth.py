@@ -1,0 +1,56 @@
+"""The start, when errors are mostly the weights' own and say little of the noise.
+
+Weighing hops by such errors would waste them. So while the last memory is *young*, all its samples weigh the same, as
+in plain least squares, and it is solved first and most. Youth ends with age, or when a hop shows that to be unsafe.
+"""
+
+import numpy as np
+
+from ..kernels.jit import routine
+from ..kernels.layout import ZERO
+from .memories import OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
+
+INFANCY = 3.0  # filter lengths
+_CALM_HOPS = 3  # in a row, after which hops bring no more news
+
+
+@routine
+def is_resting(bank: Bank, k: int) -> bool:
+    """At first only a young memory is solved, so that solves come quickly. The others keep what they are told."""
+    return bool(bank.running[0].age < INFANCY and bank.memories[-1].is_young and k < len(bank.memories) - 1)
+
+
+@routine
+def is_eager(bank: Bank, k: int) -> bool:
+    """Whether it is young, and each hop still brings news. It then needs short hops, each solved in full."""
+    return bool(bank.memories[k].is_young and bank.running[0].calm < _CALM_HOPS)
+
+
+@routine
+def must_wait(bank: Bank, k: int) -> bool:
+    """While an eager memory leads, the others take turns, so that its weights come sooner."""
+    last = len(bank.memories) - 1
+    is_led = k < last and is_eager(bank, last) and find_leader(bank, ZERO, len(bank.in_use)) == last
+    return bool(is_led and bank.running[0].hops % last != k)
+
+
+@routine
+def grow_up(bank: Bank, k: int) -> None:
+    """Youth ends with age, or when it does far worse than the starting weights, as it does on a glitch in x."""
+    memory, s = bank.memories[k], bank.running[0]
+    is_glitch = memory.excess - bank.memories[UNMOVED].excess > np.log(SURPRISE) and s.age > INFANCY
+    if memory.is_young and memory.youth < np.inf and (is_glitch or memory.samples >= memory.youth * s.length):
+        memory.is_young = False
+        for behind in bank.behind[k, : 0 if is_glitch else len(bank.in_use)]:
+            memory.is_spoilt |= behind >= 1
+
+
+@routine
+def check_youth(bank: Bank, k: int, primary: int, in_use: float, gained: float) -> None:
+    """A young memory takes a large error for its own. One that its solve could not explain was a louder noise.
+
+    `in_use` is the hop's error power, and `gained` what the solve took off the cost, for each sample.
+    """
+    memory, error = bank.memories[k], bank.memories[k].worth * (in_use + bank.changes[k, primary])
+    if memory.is_young and memory.youth < np.inf and not is_resting(bank, QUICKEST):
+        memory.is_spoilt |= error - gained > max(0.5 * error, OUTLIER * bank.scales[primary])
