@@ -31,7 +31,7 @@ def traced(action, stop_at=None):
     return list(lines)
 
 
-QUICK = ("clmls", "whitened", "tracking", "iq", "subband", "beamformer")
+QUICK = ("whitened", "iq")
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def upset(rng, x, d):
     part[:] = rng.choice([0, np.nan, 1e-5, 1e5]) * (part if rng.random() < 0.7 else part[0])
 
 
-@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 200))])
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 200))])
 def test_it_recovers_and_neither_blocks_nor_copies_change_its_output(seed):
     rng, f, x, d = drawn(seed)
     clean, mask = d.copy(), rng.random(len(d)) < rng.choice([1, 1, 0.7])

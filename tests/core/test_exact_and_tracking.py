@@ -39,6 +39,7 @@ def test_no_count_of_taps_or_channels_is_a_cliff(taps, channels, dtype):
     assert np.median(behind) < 4
 
 
+@pytest.mark.slow
 def test_more_channels_than_can_be_paired_are_still_learnt():
     x = noise(0, (16000, 260))
     d = np.roll(x[:, 7], 3) - np.roll(x[:, 259], 8) + 0.01 * noise(1, len(x))
@@ -140,6 +141,15 @@ def test_an_input_that_fades_alone_brings_no_burst(taps, fade, edge, channels):
     assert decibels(residual[-20 * taps :], d) < -40
 
 
+def test_held_weights_stay_even_when_the_faded_input_returns():
+    x, f = noise(0, 6000), cs.CLMLS(8, mu="auto")
+    f.process(x * np.repeat([1, 0.01], 3000), through(x, [1, 0.5]))
+    held = f.weights
+    assert held[0] == pytest.approx(100)
+    np.testing.assert_allclose(f.process(x, 0 * x, adapt=False).estimate[8:], through(x, held)[8:], atol=1e-9)
+    assert (f.weights == held).all()
+
+
 @LENGTHS
 def test_both_signals_may_grow_louder_together(taps):
     h, x = system(0, taps)[0], noise(1, 150 * taps) * np.repeat([1, 0.01, 1e4], 50 * taps)
@@ -148,6 +158,7 @@ def test_both_signals_may_grow_louder_together(taps):
     assert decibels(cs.CLMLS(taps, mu="auto").process(x, d).residual[late], d[late]) < -60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("taps", "channels"), [(64, 1), (256, 1), (64, 16), (4096, 1)])
 def test_the_work_is_even_from_the_first_block(taps, channels):
     """By the solver's own account of it. The benchmark has the times."""

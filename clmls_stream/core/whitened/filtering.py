@@ -87,7 +87,8 @@ def _follow(
             estimate = at(y, n)
         size = power(np.float64(1) * estimate)
         is_high = not size <= BURST * peak
-        if is_high and has_grown(parts.fallback, work.weights[0]):
+        may_change = not len(d) or (mask[n] if len(mask) else adapt)
+        if is_high and may_change and has_grown(parts.fallback, work.weights[0]):
             count = n
             break
         if len(d):

@@ -105,7 +105,8 @@ def compare(work: Work, k: int, primary: int) -> None:
 def judge_hop(work: Work) -> bool:
     findings, s = work.solved.findings[0], work.bank.running[0]
     counts = work.hops.counts[0]
-    s.is_blurred |= counts.closed_usable < counts.closed and len(work.whitener.pivots) < work.hops.size
+    is_masked = counts.closed_usable < counts.closed and len(work.whitener.pivots) < work.hops.size
+    s.is_blurred |= is_masked or work.settings[0].is_grouped != 0
     findings.learning = judge(work.bank, work.powers, counts.closed_usable)
     findings.moving, findings.unexplained = findings.learning and s.moving, findings.learning and s.unexplained
     findings.age = s.age

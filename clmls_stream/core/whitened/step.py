@@ -18,7 +18,7 @@ from .plan import Shape, make_plan
 from .predictors import make_predictors
 from .schedule import FINISH, advance, gather, restart
 from .solver import USUAL_HOP
-from .toeplitz import make_toeplitz, samples_in_block
+from .toeplitz import group_size, make_toeplitz, samples_in_block
 from .whitener import as_matrices
 from .work import Result, Work, make_work
 
@@ -34,11 +34,8 @@ NO_MASK = np.zeros(0, bool)
 
 def _shape(taps: int, channels: int, primaries: int, dtype: np.dtype[Any], largest_matrix: int) -> Shape:
     size = taps * channels
-    if (
-        size <= largest_matrix
-        or taps == 1
-        or size <= (0 if taps > _FEW_TAPS else _MOST_ON_FEW if taps > _LEAST_ORDER else _LARGEST_HEAD)
-    ):
+    on_few_taps = _LARGEST_HEAD if taps <= _LEAST_ORDER else _MOST_ON_FEW if taps <= _FEW_TAPS else 0
+    if size <= max(largest_matrix, on_few_taps):
         return Shape(taps, channels, primaries, taps, USUAL_HOP * max(size, LEAST_LENGTH), dtype)
     head = _MIDDLE_HEAD if size <= _MIDDLE else _USUAL_HEAD
     order = min(taps // 2, max(head // channels, min(_LEAST_ORDER, _LARGEST_HEAD // channels)))
@@ -91,7 +88,7 @@ class WhitenedStep:
         if memory is not None:
             longest = int(min(longest, max(1, max(memory, size) / _HOPS_IN_MEMORY)))
         memories = AUTOMATIC if memory is None else fixed(memory, size)
-        self._plan = make_plan(shape._replace(longest_hop=longest), memories)
+        self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide), memories)
 
         huge = 1e-7 * float(np.finfo(dtype).max)
         hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory)
@@ -106,6 +103,7 @@ class WhitenedStep:
         self._settings["shortest_hop"] = min(max(size, LEAST_LENGTH, shortest_hop), longest)
         self._settings["largest"] = 1e42 if np.finfo(dtype).bits == 32 else 1e300  # a squared norm with finite outputs
         self._settings["may_be_muted"] = may_be_muted
+        self._settings["is_grouped"] = not is_matrix and group_size(taps, channels) < channels
         self._advance, self._gather, self._restart = map(Direct, (advance, _gather, _restart))
         self._sparsity: Sparsity | None = None
         self._use(subspace)

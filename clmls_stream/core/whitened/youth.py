@@ -31,7 +31,7 @@ def must_wait(bank: Bank, k: int) -> bool:
     """While an eager memory leads, the others take turns, so that its weights come sooner."""
     last = len(bank.memories) - 1
     is_led = k < last and is_eager(bank, last) and find_leader(bank, ZERO, len(bank.in_use)) == last
-    return bool(is_led and bank.running[0].hops % last != k)
+    return bool(is_led and not bank.running[0].is_blurred and bank.running[0].hops % last != k)
 
 
 @routine
