@@ -1,6 +1,7 @@
 import copy
 import inspect
 import pickle
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -171,7 +172,16 @@ def test_with_adapt_false_nothing_is_learnt(name):
     assert decibels(kept - expected) < decibels(learnt - expected) - 20
 
 
-def test_every_public_name_is_safe_to_use_from_a_second_thread(case):
+@pytest.fixture
+def quick_switches():
+    """Threads then meet at more places, and a kernel's return does not wait 5 ms for the interpreter."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(2e-4)
+    yield
+    sys.setswitchinterval(before)
+
+
+def test_every_public_name_is_safe_to_use_from_a_second_thread(case, quick_switches):
     make, frames, run = case
     processor, stop = make(), threading.Event()
     names = [name for name, member in inspect.getmembers(type(processor)) if isinstance(member, property)]

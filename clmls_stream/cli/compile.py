@@ -23,7 +23,7 @@ def compile_(
 ) -> None:
     """Compile every kernel now, so that no later run waits.
 
-    This takes a minute or two. Without it, each kernel is compiled when it is first needed.
+    This takes a few minutes. Without it, each kernel is compiled when it is first needed.
     """
     with reporting() as notes:
         from ..core.kernels import target

@@ -20,7 +20,7 @@ from .trim import Trim
 
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
-_OFFSET_MEMORY, _OFFSET_SAMPLES = 0.25, (16, 8192)  # seconds, and its limits; anything slower is taken for an offset
+_OFFSET_MEMORY, _OFFSET_SAMPLES = 0.64, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
 _ROOM_HOP = 1  # filter lengths, at least: in a room it is the subband engine that has to be quick
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample

@@ -26,7 +26,7 @@ LARGEST_MATRIX = 80  # weights; above it, fast convolution is the cheaper
 _FEW_TAPS, _MOST_ON_FEW = 16, 400  # so few taps gain nothing from it, up to so many weights
 _LEAST_ORDER, _LARGEST_HEAD = 8, 1024  # taps and weights of a preconditioner for many channels
 # Weights of a long filter that its preconditioner is made from. More of them save rounds, and cost at every tap.
-_USUAL_HEAD, _MIDDLE_HEAD, _MIDDLE = 64, 128, 600
+_USUAL_HEAD, _MIDDLE_HEAD, _MIDDLE = 64, 128, 600  # the larger is for one channel of up to so many taps
 _LEAST_HOP, _MOST_IN_HOP = 4, 1 << 21  # samples, and values of all channels
 _HOPS_IN_MEMORY = 16  # where that is fixed
 NO_MASK = np.zeros(0, bool)
@@ -37,7 +37,7 @@ def _shape(taps: int, channels: int, primaries: int, dtype: np.dtype[Any], large
     on_few_taps = _LARGEST_HEAD if taps <= _LEAST_ORDER else _MOST_ON_FEW if taps <= _FEW_TAPS else 0
     if size <= max(largest_matrix, on_few_taps):
         return Shape(taps, channels, primaries, taps, USUAL_HOP * max(size, LEAST_LENGTH), dtype)
-    head = _MIDDLE_HEAD if size <= _MIDDLE else _USUAL_HEAD
+    head = _MIDDLE_HEAD if channels == 1 and taps <= _MIDDLE else _USUAL_HEAD
     order = min(taps // 2, max(head // channels, min(_LEAST_ORDER, _LARGEST_HEAD // channels)))
     block, samples = samples_in_block(taps, dtype), min(max(USUAL_HOP * taps, 2 * size), _MOST_IN_HOP // channels)
     return Shape(taps, channels, primaries, order, block * max(1, round(samples / block)), dtype)
