@@ -136,6 +136,7 @@ def test_a_full_disk_keeps_the_existing_file(name):
         [*COMMAND, "cancel", "both.wav", "-o", name, "--force"],
         capture_output=True,
         text=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # Python would cut its own cache short, and keep that
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000)),
     )
     assert result.returncode == 1

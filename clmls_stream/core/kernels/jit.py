@@ -1,7 +1,8 @@
 """The one set of compiler options that every kernel uses."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,9 +26,22 @@ _OPTIONS: dict[str, Any] = {
 _ENTRIES: dict[object, Callable[..., Any]] = {}
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler keeps most of the millions of objects that it makes, so looking through them only costs time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache it on disk where any folder is writable."""
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _collector_paused()(compiled.compile)
     with suppress(OSError):  # the sources are not there to be read
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -66,7 +80,7 @@ def routine(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Like `routine`, for a small function inside a hot loop."""
+    """Like `routine`, for a small function inside a hot loop. Routines that it calls are inlined with it."""
     return cast(
         Function, numba.njit(no_cpython_wrapper=True, pipeline_class=LinkOnly, forceinline=True, **_OPTIONS)(function)
     )

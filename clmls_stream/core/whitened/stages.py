@@ -1,6 +1,6 @@
 """Carry out a plan, as far as a budget of work goes."""
 
-from ..kernels.jit import inline, routine
+from ..kernels.jit import routine
 from ..kernels.rows import assign
 from . import covariance, solver, toeplitz
 from .budget import ROUNDS, find_excess, shrink_along
@@ -30,7 +30,7 @@ def _meet_budget(work: Work, predictors: Predictors | None, primary: int, turn: 
     return True
 
 
-@inline
+@routine
 def _perform_on_matrix(work: Work, op: int, k: int) -> None:
     if op == Op.FILTER_DIRECTLY:
         solver.filter_directly(work)
@@ -40,7 +40,7 @@ def _perform_on_matrix(work: Work, op: int, k: int) -> None:
         solver.multiply_directly(work, k)
 
 
-@inline
+@routine
 def _perform_on_spectra(work: Work, t: Toeplitz, predictors: Predictors, op: int, k: int, item: int) -> None:
     keep, worth = work.bank.memories[k].keep, work.bank.memories[k].worth
     if op == Op.TRANSFORM_INPUT:
@@ -69,7 +69,7 @@ def _perform_on_spectra(work: Work, t: Toeplitz, predictors: Predictors, op: int
         toeplitz.add_lags(work, t, k, keep, item)
 
 
-@inline
+@routine
 def _inherit(work: Work, t: Toeplitz | None, k: int) -> None:
     """A memory that has started again from another takes what that knows of the input."""
     source = work.bank.memories[k].source
@@ -79,7 +79,7 @@ def _inherit(work: Work, t: Toeplitz | None, k: int) -> None:
             toeplitz.copy_memory(t, source, k)
 
 
-@inline
+@routine
 def _perform(
     work: Work, t: Toeplitz | None, predictors: Predictors | None, op: int, k: int, primary: int, item: int
 ) -> bool:
