@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Samples
 from ..kernels.jit import routine
-from .memories import LONGEST_ODDS, OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
+from .memories import LEAST_LENGTH, LONGEST_ODDS, OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
 from .youth import grow_up, is_resting
 
 _JUDGED = 16.0  # filter lengths over which errors are compared
@@ -75,7 +75,8 @@ def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None
         memory.worth = s.worth * (min(1.0, OUTLIER * np.exp(-memory.excess)) if is_wary else 1.0)
         if memory.is_young and memory.weight:  # its past is weighed again, as this hop is
             earlier = memory.weight / memory.samples
-            memory.worth = min(max(s.worth, earlier * np.exp(-count / (_NOISE_RISE * s.length))), 1e100 * earlier)
+            least = earlier * np.exp(-count / (_NOISE_RISE * s.length)) if memory.samples > LEAST_LENGTH else 0.0
+            memory.worth = min(max(s.worth, least), 1e100 * earlier)
             keep *= min(1.0, memory.worth / earlier) if s.is_blurred else memory.worth / earlier
         memory.keep, memory.samples = keep, memory.fade * memory.samples + count
         memory.weight = keep * memory.weight + memory.worth * count
@@ -123,7 +124,7 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
     was_surprised, s.surprised = s.surprised, s.usual > 0 and noise > SURPRISE * s.usual
     s.hops += 1
     s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM**2 * s.usual else 0
-    s.usual = noise * ((s.usual or noise) / noise) ** max(0.0, 1 - count / s.length)
+    s.usual = noise * ((s.usual or noise) / noise) ** max(0.0, 1 - count / min(s.length, s.age * s.length + count))
     s.worth = 2 / (noise + s.usual)
     for primary in range(len(powers)):
         surprise = least[primary] / (bank.scales[primary] * noise) if least[primary] else 0.0

@@ -96,6 +96,7 @@ def bank_state(bank: Bank, size: int) -> State:
         fields(bank.running, ["usual", "age", "is_blurred"])
         | passing(fields(bank.running, ["surprised", "calm", "hops"]))
         | fields(bank.memories, ["samples", "weight", "heard", "is_young"])
+        | passing(fields(bank.memories, ["is_spoilt"]))
         | {name: getattr(bank, name)[..., :size] for name in ("weights", "anchors", "unsolved", "in_use")}
         | {"played": bank.played[:-1]}
         | {"odds": bank.odds, "behind": bank.behind, "scales": bank.scales}
@@ -142,6 +143,7 @@ def start_afresh(bank: Bank, limits: Limits, weights: Samples) -> bool:
     for k in range(len(bank.memories)):
         memory = bank.memories[k]
         memory.samples, memory.weight, memory.heard, memory.is_young = 0.0, 0.0, 0.0, memory.youth > 0
+        memory.is_spoilt = False
         for primary in range(len(weights)):
             start_from(bank, k, primary, weights[primary])
             bank.odds[k, primary], bank.behind[k, primary] = LONGEST_ODDS * (is_given and k != UNMOVED), 0.0

@@ -27,7 +27,7 @@ def _restart_stragglers(bank: Bank, largest: float) -> None:
                 restarted, source = primaries, UNMOVED
         other = bank.memories[source]
         is_outdated = 2 * restarted > primaries and (memory.is_spoilt or not other.weight >= memory.weight)
-        memory.source, memory.is_spoilt = source if is_outdated else k, False
+        memory.source, memory.is_spoilt = source if is_outdated else k, memory.is_spoilt and not is_outdated
         if memory.source != k:
             memory.samples, memory.weight, memory.heard = other.samples, other.weight, other.heard
             for channel in range(bank.played.shape[1]):
@@ -39,10 +39,10 @@ def mix(bank: Bank, limits: Limits, largest: float) -> float:
     """Renew the weights in use, whose squared norm stays below `largest`. Returns the samples that the leader holds."""
     s, memories = bank.running[0], bank.memories
     for k in range(len(memories)):
-        if memories[k].is_spoilt:
+        if memories[k].is_spoilt and memories[k].is_young:  # it took a loud hop for a quiet one, so that is undone
             memories[k].is_young = False
             for primary in range(len(bank.in_use)):
-                bank.odds[k, primary], bank.behind[k, primary] = 2 * LONGEST_ODDS, 1 + PATIENCE
+                start_from(bank, k, primary, bank.in_use[primary])
     s.leader = find_leader(bank, ZERO, len(bank.in_use))
     held = memories[s.leader if s.leader != UNMOVED else len(memories) - 1].samples
     _restart_stragglers(bank, largest)

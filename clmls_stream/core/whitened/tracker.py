@@ -18,7 +18,7 @@ from ..checks import Samples
 from ..kernels.allocation import padded_rows
 from ..kernels.jit import inline, routine
 from ..kernels.lanes import at, conj_product, load, power, product, put, scaled, splat, store, width
-from ..kernels.rows import assign, clear, inner
+from ..kernels.rows import add_multiple, assign, clear, inner
 from ..state import State, fields, passing, record
 from .cost import impulse_level, influence
 from .limits import Limits, deflect, pair_up, project, restrict, tangent
@@ -33,6 +33,7 @@ _COLOURED = 2.0  # the error's power over what its own past leaves of it
 _LISTENING = 16  # samples in which it only measures the input
 _FIRST_STEP, _LEAST_STEP, _LARGEST_STEP = 0.4, 0.01, 1.0
 _SLOPE_GAIN, _SLOPE_LEAK = 0.35, 0.05  # over the square of the loop's gain, and over that gain
+_GAIN_SHARE = 0.1  # of a step, that goes along the weights themselves
 _STEP_RATE = 0.3  # of the step's logarithm, for each filter length
 _JUDGED = 8.0  # filter lengths
 _PREDICTED = 0.98  # of the correlation between neighbouring samples
@@ -43,7 +44,8 @@ _UPSET, _LATEST_RATE = 1e4, 1 / 4  # its sums hold a wild error if they are this
 _LOST = 2.0  # the error power that its part adds, over that of least squares, at which it starts again
 _RUNNING = record(
     whole="awake trusted heard",
-    real="next_trial step share level latest predictable common spread error own_error trend_power energy quick slow",
+    real="next_trial step share level latest predictable common spread error own_error trend_power energy quick slow"
+    " output_power",
 )
 
 
@@ -136,6 +138,7 @@ def _start(tracker: Tracker, weights: Samples) -> None:
         put(tracker.lattice, j, 0)
     s.step, s.heard, s.level, s.latest, s.predictable = _FIRST_STEP, 0, 0.0, 0.0, 0.0
     s.share = s.common = s.spread = s.error = s.own_error = s.trend_power = s.energy = s.quick = s.slow = 0.0
+    s.output_power = 0.0
 
 
 @routine
@@ -218,6 +221,17 @@ def _judge(tracker: Tracker, error: Any, added: Any, rate: float) -> None:
     s.share = certainty * min(1.0, s.common / s.spread) if is_heard and certainty else 0.0
 
 
+@inline
+def _favour_gain(tracker: Tracker, rate: float) -> None:
+    """Often all weights turn or grow together, as under a carrier offset. That direction gets a longer step."""
+    s, rows, origin = tracker.running[0], tracker.rows, tracker.limits.origin
+    output = inner(rows[_WEIGHTS], rows[_INPUT]) - inner(origin, rows[_INPUT])
+    s.output_power += rate * (power(output) - s.output_power)
+    along = scaled(output, _GAIN_SHARE * tracker.limits.size / (s.output_power + 1e-300))
+    add_multiple(rows[_DIRECTION], along, rows[_WEIGHTS])
+    add_multiple(rows[_DIRECTION], -along, origin)
+
+
 @routine
 def learn(tracker: Tracker, error: Any, added: Any, robust: bool) -> None:
     """From the sample last given to `correction`. `error` is that of least squares."""
@@ -240,6 +254,7 @@ def learn(tracker: Tracker, error: Any, added: Any, robust: bool) -> None:
     assign(z, 1.0, u)
     _decorrelate(tracker, z)
     deflect(tracker.limits, z)
+    _favour_gain(tracker, rate)
     energy = inner(u, z).real
     s.energy += rate * (energy - s.energy)
     _adjust_step(s, own, inner(trend, u), rate, size)
