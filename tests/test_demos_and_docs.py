@@ -108,7 +108,7 @@ def test_the_whitened_step_demo(examples):
 @pytest.mark.slow
 def test_the_equaliser_and_the_blind_detector_come_near_rls(examples):
     ours, theirs = figures(text := demo("equaliser.py"))
-    assert ours < theirs + 2  # that RLS has the best of six memories
+    assert ours < theirs + 1  # that RLS has the best of six memories
     assert text.count(" 0 symbols wrong") == 2
     *_, matched, _, theirs, _, ours = figures(demo("blind_multiuser.py", "--trials", 3))
     assert ours > max(matched + 20, theirs - 1)

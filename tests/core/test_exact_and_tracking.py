@@ -23,7 +23,8 @@ def telephone(seed, shape, dtype=float):
     ("taps", "channels", "dtype"),
     [
         *[(taps, 1, "float64") for taps in (80, 81, 256, 257, 700)],
-        *[(16, 8, "float64"), (17, 8, "float64"), (64, 4, "float32"), (150, 1, "complex128"), (40, 3, "complex64")],
+        *[(taps, channels, "float64") for taps, channels in ((8, 12), (9, 12), (16, 8), (17, 8))],
+        *[(64, 4, "float32"), (150, 1, "complex128"), (40, 3, "complex64")],
     ],
 )
 def test_no_count_of_taps_or_channels_is_a_cliff(taps, channels, dtype):
@@ -39,12 +40,26 @@ def test_no_count_of_taps_or_channels_is_a_cliff(taps, channels, dtype):
     assert np.median(behind) < 4
 
 
+@pytest.mark.parametrize(("taps", "channels"), [(30, 3), (20, 4), (41, 2), (8, 1)])
+def test_a_quiet_start_is_not_taken_for_the_noise(taps, channels):
+    for seed in range(40):
+        x = telephone(seed, (10 * max(16, taps * channels), channels))
+        y = regressors(x, taps) @ noise(seed + 50, taps * channels)
+        d = y + 0.003 * y.std() * noise(seed + 100, len(y))
+        estimate = cs.CLMLS(taps, channels=channels, mu="auto").process(x, d).estimate
+        assert decibels((estimate - y)[-len(y) // 4 :], y) < -45, seed
+
+
+STARTS_SLOWLY = pytest.mark.xfail(strict=True, reason="in groups, the error falls by only about 4 dB a filter length")
+
+
 @pytest.mark.slow
-def test_more_channels_than_can_be_paired_are_still_learnt():
-    x = noise(0, (16000, 260))
+@pytest.mark.parametrize(("channels", "count"), [(260, 16000), pytest.param(300, 9000, marks=STARTS_SLOWLY)])
+def test_more_channels_than_can_be_paired_are_still_learnt(channels, count):
+    x = noise(0, (count, channels))
     d = np.roll(x[:, 7], 3) - np.roll(x[:, 259], 8) + 0.01 * noise(1, len(x))
-    f = cs.CLMLS(9, channels=260, mu="auto")
-    assert engine_of(f).state()["auto.step.lags"].shape[2] < 260
+    f = cs.CLMLS(9, channels=channels, mu="auto")
+    assert engine_of(f).state()["auto.step.lags"].shape[2] < channels
     assert decibels(f.process(x, d).residual[-500:], d) < -20
 
 
@@ -57,6 +72,14 @@ def test_a_fading_channel_is_followed_as_by_the_best_rls(taps, doppler, pole):
     late = slice(len(x) // 3, None)
     ours = cs.CLMLS(taps, mu="auto", dtype=complex).process(x, d).estimate
     assert decibels((ours - y)[late], (best_rls(x, y, d, taps, late) - y)[late]) < 1
+
+
+def test_a_carrier_offset_is_followed_better_than_by_the_best_rls():
+    x = red(0, 9000, complex, 0.9)
+    y = through(x, noise(1, 32, complex)) * np.exp(0.002j * np.arange(len(x)))
+    d, late = y + 0.01 * y.std() * noise(2, len(x), complex), slice(3000, None)
+    ours = cs.CLMLS(32, mu="auto", dtype=complex).process(x, d).estimate
+    assert decibels((ours - y)[late], (best_rls(x, y, d, 32, late) - y)[late]) < -6
 
 
 def test_the_weights_are_those_in_use_and_meet_the_constraints_while_it_tracks():

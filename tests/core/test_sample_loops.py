@@ -82,14 +82,15 @@ def test_a_wrong_mask_is_named(mask, message):
 
 @LENGTHS
 @pytest.mark.parametrize("pattern", ["every eighth", "at random", "in bursts", "every 300th"])
-def test_lone_samples_count_as_they_do_in_least_squares(taps, pattern):
-    count = 20 * taps * (8 if pattern != "every 300th" else 300)
+@pytest.mark.parametrize("lengths", [20, 60])
+def test_lone_samples_count_as_they_do_in_least_squares(taps, pattern, lengths):
+    count = lengths * taps * (8 if pattern != "every 300th" else 300)
     n, (h, _), x = np.arange(count), system(0, taps), red(1, count)
     known = {"every eighth": n % 8 == 0, "at random": noise(2, count) > 1.15, "in bursts": n % 400 < 50}
     known, d, f = known.get(pattern, n % 300 == 0), heard(x, h), cs.CLMLS(taps, mu="auto")
     f.process(x, np.where(known, d, np.nan))
-    # A long filter remembers how much of each stretch was used, and not which samples. See docs/algorithms.md.
-    behind = 4 if taps <= 80 else 9 if pattern == "every 300th" else 6
+    # A long filter cannot hold which samples were used, so it starts as normalised LMS does. See docs/algorithms.md.
+    behind = 6 if taps > 80 and lengths == 20 else 4
     rows = np.pad(x, (taps, 0))[np.subtract.outer(n[known] + taps, np.arange(taps))]
     assert miss(f.weights, h) < miss(np.linalg.lstsq(rows, d[known], rcond=None)[0], h) + behind
     assert f.stats.nonfinite == count - known.sum()
@@ -98,7 +99,7 @@ def test_lone_samples_count_as_they_do_in_least_squares(taps, pattern):
 def test_the_first_adapted_sample_is_used_at_once():
     f = cs.CLMLS(1, mu="auto")
     f.process_sample(2, 6)
-    assert 1.5 < f.weights[0] <= 3
+    assert f.weights[0] == pytest.approx(3, rel=0.2)
 
 
 def test_looking_before_learning():

@@ -17,9 +17,10 @@ from benchmarks.jack_rig import RATE, delay_between
 from benchmarks.signals import amplitude_at, babble, decibels, noise, plane_wave, room, through, tone
 from tests.support import ROOT
 
-pytestmark = pytest.mark.skipif(
-    bool(jack_rig.missing()), reason=f"live audio tests need {', '.join(jack_rig.missing())}"
-)
+pytestmark = [
+    pytest.mark.skipif(bool(jack_rig.missing()), reason=f"live audio tests need {', '.join(jack_rig.missing())}"),
+    pytest.mark.slow,
+]
 LIVE = [*COMMAND, "live", "--device", "loop", "--samplerate", RATE, "--json"]
 # The server waits for a late client, but not for our worker, which competes with the other tests for a core.
 SLACK = ["--latency", 0.4]

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..checks import Samples
 from ..kernels.jit import routine
-from .memories import LEAST_LENGTH, LONGEST_ODDS, OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
-from .youth import grow_up, is_resting
+from .memories import LONGEST_ODDS, OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
+from .youth import grow_up, is_resting, weigh_alike
 
 _JUDGED = 16.0  # filter lengths over which errors are compared
 _EVIDENCE = 0.25  # independent errors in one sample
@@ -14,7 +14,6 @@ _FAR_BEHIND = 2.0  # error power over the least. A filter length of this, and a 
 _LEAST_ERROR = 1e-13  # of the error in use, from which the others are reckoned
 _FADED = 100.0  # a fall in the input's power that makes the quick memory let go
 _LET_GO = 1e-3  # what it keeps of its past after a surprise
-_NOISE_RISE = 8.0  # filter lengths in which a young memory takes the noise to rise by e, at most
 _CALM = 1.3  # a hop is calm if its error power is within this factor of the usual
 _EXPLAINED = 0.99  # of the primary's power; with less, a faster learner might do better
 _SETTLING = 8.0  # filter lengths before the system is believed to move
@@ -73,11 +72,8 @@ def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None
         # A memory that does not yield takes little from a hop that only it fails on. That may be a glitch in x.
         is_wary = not (memory.yields or bank.memories[-1].is_young)
         memory.worth = s.worth * (min(1.0, OUTLIER * np.exp(-memory.excess)) if is_wary else 1.0)
-        if memory.is_young and memory.weight:  # its past is weighed again, as this hop is
-            earlier = memory.weight / memory.samples
-            least = earlier * np.exp(-count / (_NOISE_RISE * s.length)) if memory.samples > LEAST_LENGTH else 0.0
-            memory.worth = min(max(s.worth, least), 1e100 * earlier)
-            keep *= min(1.0, memory.worth / earlier) if s.is_blurred else memory.worth / earlier
+        if memory.is_young and memory.weight:
+            keep *= weigh_alike(bank, k, count)
         memory.keep, memory.samples = keep, memory.fade * memory.samples + count
         memory.weight = keep * memory.weight + memory.worth * count
         memory.heard = keep * memory.heard + memory.worth * count * heard
@@ -124,7 +120,9 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
     was_surprised, s.surprised = s.surprised, s.usual > 0 and noise > SURPRISE * s.usual
     s.hops += 1
     s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM**2 * s.usual else 0
-    s.usual = noise * ((s.usual or noise) / noise) ** max(0.0, 1 - count / min(s.length, s.age * s.length + count))
+    kept = max(0.0, 1 - count / min(s.length, s.age * s.length + count))
+    s.usual = noise * ((s.usual or noise) / noise) ** kept
+    s.depth = kept * s.depth + (1 - kept) * (np.log(heard) - np.log(noise))
     s.worth = 2 / (noise + s.usual)
     for primary in range(len(powers)):
         surprise = least[primary] / (bank.scales[primary] * noise) if least[primary] else 0.0

@@ -50,7 +50,10 @@ _MEMORY = record(
     whole="source is_young is_spoilt", real=" ".join(Memory._fields) + " samples weight heard excess worth fade keep"
 )
 # The past `is_blurred` once A is only near what it should be. What was learnt under large errors must then stay light.
-_RUNNING = record(whole="leader moving unexplained surprised calm hops is_blurred", real="length usual worth age")
+# `depth` is the natural logarithm of the primary's power over the error's, of late.
+_RUNNING = record(
+    whole="leader moving unexplained surprised calm hops is_blurred", real="length usual worth age depth deepest"
+)
 
 
 class Bank(NamedTuple):
@@ -94,7 +97,7 @@ def bank_state(bank: Bank, size: int) -> State:
     """Views of all that the bank has learnt."""
     return (
         fields(bank.running, ["usual", "age", "is_blurred"])
-        | passing(fields(bank.running, ["surprised", "calm", "hops"]))
+        | passing(fields(bank.running, ["surprised", "calm", "hops", "depth", "deepest"]))
         | fields(bank.memories, ["samples", "weight", "heard", "is_young"])
         | passing(fields(bank.memories, ["is_spoilt"]))
         | {name: getattr(bank, name)[..., :size] for name in ("weights", "anchors", "unsolved", "in_use")}
@@ -138,8 +141,8 @@ def start_afresh(bank: Bank, limits: Limits, weights: Samples) -> bool:
         for j in range(limits.size):
             distance += power(weights[primary, j] - limits.origin[j])
     is_given = distance > _ROUNDING * inner(limits.origin, limits.origin).real
-    bank.running[0].usual = bank.running[0].age = bank.running[0].surprised = bank.running[0].calm = 0
-    bank.running[0].is_blurred = False
+    s = bank.running[0]
+    s.usual = s.age = s.surprised = s.calm = s.hops = s.is_blurred = s.depth = s.deepest = 0
     for k in range(len(bank.memories)):
         memory = bank.memories[k]
         memory.samples, memory.weight, memory.heard, memory.is_young = 0.0, 0.0, 0.0, memory.youth > 0

@@ -51,7 +51,8 @@ def mix(bank: Bank, limits: Limits, largest: float) -> float:
         clear(in_use)
         for k in range(len(memories)):
             against = bank.odds[k, primary] + memories[k].prejudice - bank.odds[leader, primary]
-            share = np.exp(-against) if against < LONGEST_ODDS else 0.0
+            is_untried = s.hops == 1 and k != leader  # all predicted the first hop alike, so it is no evidence
+            share = np.exp(-against) if against < LONGEST_ODDS and not is_untried else 0.0
             add_multiple(in_use, share, bank.weights[k, primary])
             shares += share
         assign(in_use, 1 / shares, in_use)

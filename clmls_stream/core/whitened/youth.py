@@ -8,10 +8,12 @@ import numpy as np
 
 from ..kernels.jit import routine
 from ..kernels.layout import ZERO
-from .memories import OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
+from .memories import LEAST_LENGTH, OUTLIER, QUICKEST, SURPRISE, UNMOVED, Bank, find_leader
 
 INFANCY = 3.0  # filter lengths
 _CALM_HOPS = 3  # in a row, after which hops bring no more news
+_NOISE_RISE = 8.0  # filter lengths in which the noise is taken to rise by e, at most
+_HASTE = 2.0  # a blurred past fades as this power of the fall in the error
 
 
 @routine
@@ -32,6 +34,21 @@ def must_wait(bank: Bank, k: int) -> bool:
     last = len(bank.memories) - 1
     is_led = k < last and is_eager(bank, last) and find_leader(bank, ZERO, len(bank.in_use)) == last
     return bool(is_led and not bank.running[0].is_blurred and bank.running[0].hops % last != k)
+
+
+@routine
+def weigh_alike(bank: Bank, k: int, count: int) -> float:
+    """Give the hop the weight of the least noise so far, and return the factor that gives the past the same.
+
+    A blurred past claims to know what it does not. It is never made heavier, and fades while the error still falls.
+    """
+    memory, s = bank.memories[k], bank.running[0]
+    earlier, deepened = memory.weight / memory.samples, max(0.0, s.depth - s.deepest)
+    least = earlier * np.exp(-count / (_NOISE_RISE * s.length))
+    is_known = memory.samples > LEAST_LENGTH  # a few samples can be quiet by chance
+    memory.worth, s.deepest = min(max(s.worth, least * is_known), 1e100 * earlier), s.deepest + deepened
+    rise = memory.worth / earlier
+    return float(min(1.0, rise) * np.exp(-_HASTE * deepened) if s.is_blurred else rise)
 
 
 @routine
