@@ -29,8 +29,8 @@ class Canceller(Processor):
     references : int, default 1
         How many reference channels there are, up to 64.
     tail : float, default None
-        The length of the path after its bulk delay, in seconds. None is 0.25, or what `constraints` cover; for IQ, and
-        for sensors with many references, it is shorter. None also saves time on the treble's late echo.
+        The length of the path after its bulk delay, in seconds. None is 0.25, or what `constraints` cover; for IQ it is
+        64 samples at most. None also saves time on the treble's late echo.
     engine : "auto", "subband" or "time", default "auto"
         The subband engine suits rooms, and is about 16 ms late. The time engine has no latency, and takes constraints,
         sparsity and IQ.
@@ -50,6 +50,8 @@ class Canceller(Processor):
         The latest echo to look for, in seconds. Up to 10.
     dtype : dtype, default None
         The output's; a complex one is for IQ. None gives float32 for float32 input, and otherwise float64.
+    memory : float, default None
+        The forgetting time in seconds; `math.inf` never forgets. It asks for the time engine. None chooses by itself.
 
     Examples
     --------
@@ -78,6 +80,7 @@ class Canceller(Processor):
         channels: int = 1,
         max_delay: float = 1.0,
         dtype: DTypeLike | None = None,
+        memory: float | None = None,
     ) -> None:
         super().__init__(
             CancellerEngine(
@@ -93,6 +96,7 @@ class Canceller(Processor):
                 channels,
                 max_delay,
                 dtype,
+                memory,
             )
         )
 
@@ -125,6 +129,10 @@ class Canceller(Processor):
     def engine(self) -> str:
         """The engine in use: "subband" or "time"."""
         return self._engine.engine
+
+    @property
+    def memory(self) -> float | None:
+        return self._engine.memory
 
     @property
     def response(self) -> Samples:

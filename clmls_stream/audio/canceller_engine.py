@@ -11,6 +11,7 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Samples
 from ..core.constraints import Constraints
+from ..core.engine import check_memory
 from ..core.kernels.jit import Direct
 from ..core.kernels.pinned import Pinned
 from ..core.processor import Engine
@@ -63,6 +64,7 @@ class CancellerEngine(Engine):
         channels: int,
         max_delay: float,
         dtype: Any,
+        memory: float | None,
     ) -> None:
         super().__init__()
         self.samplerate = rate = checks.positive("samplerate", samplerate, checks.MAX_SAMPLERATE)
@@ -85,6 +87,7 @@ class CancellerEngine(Engine):
             checks.number("a protected frequency", f, -rate / 2 * self.is_complex, rate / 2) for f in listed
         )
         self.constraints, self.sparsity, self.suppress = constraints, sparsity, bool(suppress)
+        self.memory = check_memory(memory)
         self._taps = taps = count_taps(self.tail, rate, references, constraints, self.is_complex)
         self.engine = self._choose_engine(engine)
 
@@ -96,7 +99,7 @@ class CancellerEngine(Engine):
             self._filters, self._time = self._bands, None
         else:
             self._time = TimeEngine(
-                rate, channels, references, taps, max_delay, constraints, sparsity, self.protect, kind
+                rate, channels, references, taps, max_delay, constraints, sparsity, self.protect, kind, self.memory
             )
             self._filters, self._bands = self._time, self._time.bands
         self._engines: list[SubbandEngine | TimeEngine] = [one for one in (self._bands, self._time) if one]
@@ -133,13 +136,18 @@ class CancellerEngine(Engine):
 
     def _choose_engine(self, engine: str) -> str:
         constrained = self.constraints is not None or self.sparsity is not None or self.is_complex
+        constrained |= self.memory is not None
         if engine == "auto":
             acoustic = (self.tail or DEFAULT_TAIL) > _SHORT_TAIL and 8000 <= self.samplerate <= 192000
             engine = "subband" if not constrained and (acoustic or self.suppress) else "time"
         if engine == "subband" and constrained:
-            raise ValueError("constraints, sparsity and IQ need the time engine; the subband engine takes only protect")
+            raise ValueError(
+                "constraints, sparsity, memory and IQ need the time engine; the subband engine takes only protect"
+            )
         if engine == "time" and self.suppress:
-            raise ValueError("suppress needs the subband engine, and so cannot go with constraints, sparsity or IQ")
+            raise ValueError(
+                "suppress needs the subband engine, and so cannot go with constraints, sparsity, memory or IQ"
+            )
         return engine
 
     def process(self, primary: Any, reference: Any, adapt: bool) -> Samples:
@@ -170,9 +178,9 @@ class CancellerEngine(Engine):
         """After each interval."""
         finder, bands, recent = self._finder, self._bands, self._recent
         if self._centring and self._meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
-            moved = self._centring.move(toward_means=bool(self._time and self._time.is_sensor))
+            self._centring.move(settles=bool(self._time and self._time.is_sensor))
             if self._time:
-                self._time.follow_centres(moved)
+                self._time.follow_centres(self._centring)
         if bands and adapt:
             bands.match_levels(recent)
         if finder and adapt:
@@ -284,7 +292,7 @@ class CancellerEngine(Engine):
 
     def prepare(self) -> None:
         if self._centring:
-            self._centring.move(toward_means=False)
+            self._centring.move(settles=False)
         for engine in self._engines:
             engine.prepare()
         primary, reference = self.arguments(np.zeros((1, self.channels + self.references), _SINGLE))
@@ -296,7 +304,8 @@ class CancellerEngine(Engine):
     def settings(self) -> dict[str, Any]:
         names = "samplerate references tail engine constraints sparsity protect suppress lookahead channels max_delay"
         return {name: getattr(self, name) for name in names.split()} | {
-            "dtype": None if self.dtype is None else self.dtype.name
+            "dtype": None if self.dtype is None else self.dtype.name,
+            "memory": self.memory,
         }
 
     def _own_state(self) -> State:

@@ -1,5 +1,6 @@
 """Take each input's offset off, so that no engine has to work beside a constant that dwarfs the signal."""
 
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,26 +11,44 @@ from ..core.kernels.lanes import at, put
 from ..core.state import State, fields, passing, record
 
 _OPENING, _LEAST_OPENING = 4.0, 32  # seconds, and samples, in which crossing zero shows that there is no offset
-_LEFT_BEHIND = 2.0  # a centre's distance from its signal, over the signal's range
-_MEAN_OF = 16  # calls of `move`
-_COLUMN = record(whole="age count moves", real="centre lowest highest total moved")
+_KEPT = 7 / 8  # of the usual range, at each call of `move`. It is a geometric mean, which a jump hardly moves
+_LEFT_BEHIND = 4.0  # a centre's distance from its signal, over the signal's range
+_NO_OFFSET = 1 / 16  # a mean, over the range
+# The signal's `reach` is its range over the last two calls of `move`.
+_COLUMN = record(
+    whole="age count place", real="centre lowest highest total moved home lowest_before highest_before reach usual_span"
+)
+
+
+class Place(IntEnum):
+    NEW = 0
+    HOME = auto()
+    AWAY = auto()
+    BACK = auto()
 
 
 @kernel
-def _move(columns: Samples, toward_means: bool, opening: int, moves: Samples) -> None:
-    any_has_jumped = False
+def _move(columns: Samples, settles: bool, opening: int) -> None:
     for index in range(len(columns)):
         s = columns[index]
-        away = (s.lowest if s.lowest == s.highest else s.total / max(s.count, 1)) - s.centre
-        has_jumped = abs(away) > _LEFT_BEHIND * (s.highest - s.lowest) and s.count > 0
-        moves[index], any_has_jumped = away * (toward_means or has_jumped), any_has_jumped or has_jumped
-    for index in range(len(columns)):
-        s = columns[index]
-        # References that are alike must be centred on the same moments, or their small difference gains an offset.
-        s.moves = 1 if any_has_jumped else min(s.moves + 1, _MEAN_OF)
-        moves[index] /= s.moves
-        s.centre, s.moved = s.centre + moves[index], s.moved + moves[index]
-        s.age = opening if moves[index] else s.age
+        if not (s.count and s.age):
+            continue
+        span, centre = s.highest - s.lowest, s.centre
+        mean = s.total / s.count if span else s.lowest
+        is_left_behind = abs(mean - centre) > _LEFT_BEHIND * max(span, s.usual_span)
+        s.usual_span = span * ((s.usual_span or span) / span) ** _KEPT if span else s.usual_span
+        if s.place == Place.NEW:
+            centre = (mean if abs(mean) > _NO_OFFSET * span else 0.0) if settles or is_left_behind else centre
+            s.place, s.lowest_before, s.highest_before = Place.HOME.value, s.lowest, s.highest
+        elif s.place == Place.AWAY and s.lowest <= s.home <= s.highest:
+            s.place, centre = Place.BACK.value, s.home
+        elif is_left_behind:
+            s.place, centre = Place.AWAY.value, mean
+        s.home = s.home if s.place == Place.AWAY else centre
+        s.age = opening if settles or centre != s.centre else s.age
+        s.centre, s.moved = centre, s.moved + (centre - s.centre)
+        s.reach = max(s.highest, s.highest_before) - min(s.lowest, s.lowest_before)
+        s.lowest_before, s.highest_before = s.lowest, s.highest
         s.lowest, s.highest, s.total, s.count = 1e300, -1e300, 0.0, 0
 
 
@@ -40,7 +59,8 @@ class Centring(NamedTuple):
     opening: int  # samples
 
     def state(self) -> State:
-        return fields(self.columns) | passing(fields(self.columns, ["moved"]))
+        since_version_4 = ["place", "moved", "home", "lowest_before", "highest_before", "reach", "usual_span"]
+        return fields(self.columns) | passing(fields(self.columns, since_version_4))
 
     @property
     def has_started(self) -> Samples:
@@ -48,16 +68,15 @@ class Centring(NamedTuple):
         return np.asarray(self.columns["age"] > 0)
 
     def clear(self) -> None:
-        self.columns[:] = 0, 0, 0, 0, 1e300, -1e300, 0, 0
+        self.columns[:] = 0
+        self.columns["lowest"], self.columns["highest"] = 1e300, -1e300
 
-    def move(self, toward_means: bool) -> Samples:
-        """Move any centre that its signal has left far behind since the last call. Returns all moves so far.
+    def move(self, settles: bool) -> None:
+        """Move any centre that its signal has left far behind since the last call, and bring it home with the signal.
 
-        `toward_means` moves them all. That takes the slowest of a signal out with its offset, unless the engine makes
-        up for each move.
+        With `settles`, the first call moves each to its mean, which the engine must then make up for.
         """
-        _move(self.columns, toward_means, self.opening, np.empty(len(self.columns)))
-        return self.columns["moved"]
+        _move(self.columns, settles, self.opening)
 
 
 def make_centring(samplerate: float, columns: int) -> Centring:
@@ -79,7 +98,7 @@ def centre_frames(centring: Centring, frames: Samples) -> None:
                 if age == 0:
                     centre, age = value, int(value != 0)  # a stream may begin with zeros that are not the sensor's
                 else:
-                    centre, age = 0.0 if centre and value * centre < 0 else centre, age + 1
+                    centre, age = 0.0 if centre and value * centre <= 0 else centre, age + 1
             lowest, highest = value if value < lowest else lowest, value if value > highest else highest
             total += value
             put(frames, place, value - centre)

@@ -20,3 +20,8 @@ def at_end(shape: tuple[int, ...], values: Samples) -> Samples:
     result, count = np.zeros(shape, values.dtype), min(shape[-1], values.shape[-1])
     result[..., shape[-1] - count :] = values[..., values.shape[-1] - count :]
     return result
+
+
+def learners(state: State, prefix: str = "") -> list[str]:
+    """Those of a time engine that take the least-squares step."""
+    return [prefix + name for name in ("champion", "challenger") if f"{prefix}{name}.has_gap" in state]

@@ -16,7 +16,7 @@ from ..core.processor import engine_of
 from ..core.saving import Snapshot
 from ..core.state import State, check_finite, nested, part, without
 from ..core.whitened.memories import LONGEST_ODDS
-from .arrays import at_end, overlay
+from .arrays import at_end, learners, overlay
 
 _DROPPED = ("meter.played", "delay.cross", "delay.unjudged")
 
@@ -35,7 +35,7 @@ def convert(snapshot: Snapshot) -> Snapshot:
 
 
 def _with_its_tail(settings: dict[str, Any]) -> dict[str, Any]:
-    """The default was the same for sensors as for sound."""
+    """The default for sensors had no least number of taps."""
     is_real = np.dtype(settings["dtype"]).kind != "c"
     is_sensor = settings["samplerate"] < AUDIO_RATES[0] and is_real and settings["engine"] == "time"
     is_default = settings["tail"] is None and settings["constraints"] is None
@@ -115,22 +115,16 @@ def _time(fresh: State, old: State, samplerate: float) -> State:
     new = {"offsets": old["offsets"], "past": at_end(fresh["past"].shape, past)[:, ::-1]}
     paths = [part(f"path{index}", old) for index in range(channels)]
     weights = np.array([path["filter.weights"] for path in paths])
-    new |= {
-        "step.weights": weights,
-        "step.in_use": weights,
-        "step.anchors": weights,
-        "step.published": weights,
-        "has_gap": np.array(True),
-    }
-    new["step.odds"] = LONGEST_ODDS * (np.arange(len(fresh["step.odds"])) > 0)[:, None]
-    new["step.clock.due"] = np.array(
-        min(max(weights.shape[1], fresh["step.clock.due"][0]), len(fresh["step.hop.used"]))
-    )
+    for learner in learners(fresh):
+        step = part(f"{learner}.step", fresh)
+        own = dict.fromkeys(("weights", "in_use", "anchors", "published"), weights)
+        own["odds"] = LONGEST_ODDS * (np.arange(len(step["odds"])) > 0)[:, None]
+        own["clock.due"] = np.array(min(max(weights.shape[1], step["clock.due"][0]), len(step["hop.used"])))
+        new |= nested(learner, nested("step", own) | {"has_gap": np.array(True)})
     for name in part("guard", paths[0]) if "guard.gain" in fresh else ():
         new[f"guard.{name}"] = np.concatenate([path[f"guard.{name}"] for path in paths])
-    if "room.step_leads" in fresh:
-        new["room.step_leads"] = np.array(1)
-        new["room.merit"] = np.array(1.0)
+    if "room.weights" in fresh:
+        new["contest.leads"], new["contest.merit"] = np.array(1), np.array(1.0)
     return new
 
 

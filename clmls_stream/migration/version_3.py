@@ -7,41 +7,72 @@ from typing import Any
 
 import numpy as np
 
+from ..audio.alignment import AUDIO_RATES
+from ..audio.time_engine.taps import LEAST_SENSOR_TAPS, count_taps
 from ..core.checks import Samples
 from ..core.processor import engine_of
 from ..core.saving import Snapshot
 from ..core.state import State, check_finite, nested, only_passing, part, without
 from ..core.whitened.memories import LEAST_LENGTH, LONGEST_ODDS
-from .arrays import overlay
+from .arrays import learners, overlay
 
 _OF_LONG_FORM = np.array([0, 1, 1, 2, 2])  # it had three memories, and each of today's starts from the nearest
-_SCORED = "engine.room.scored"  # a room's comparison of its two learners starts again
+_LEADS = {"engine.room.step_leads": "engine.contest.leads", "engine.room.merit": "engine.contest.merit"}
+_SENSOR_WEIGHTS = 256  # at most, by default
 
 
 def convert(snapshot: Snapshot) -> Snapshot:
     kind, initial, settings, old = snapshot
-    prefix = next((name for name in ("whitened", "engine.step") if part(name, old)), None)
-    if prefix is None:
-        return snapshot
     check_finite(old)
-    engine, step, new = engine_of(kind(**settings)), part(prefix, old), without(prefix, old)
-    if prefix == "whitened":
-        prefix = "auto.step"
+    old = {name: value for name, value in old.items() if name != "centre.moves"}
+    if part("whitened", old):
+        engine, step = engine_of(kind(**settings)), part("whitened", old)
         if step["paused"][0]:  # its own line had stopped, and the filter's had not
             step = _after_gap(step, old["regressor"])
+        new = without("whitened", old) | nested("auto.step", _step(part("auto.step", engine.state()), step))
+    elif part("engine.step", old):
+        settings = _with_its_tail(settings)
+        engine = engine_of(kind(**settings))
+        new = _time_engine(engine.state(), old)
     else:
-        new = {name: value for name, value in new.items() if not name.startswith("engine.room.hop_")}
-        new |= {"engine.has_gap": step["paused"][0]} | {name: 0 * new[name] for name in new.keys() & {_SCORED}}
+        return Snapshot(kind, initial, settings, old)
     _check_fit(engine, new)
-    overlay(engine, new | nested(prefix, _step(part(prefix, engine.state()), step)))
+    overlay(engine, new)
     return Snapshot(kind, initial, settings, engine.state())
 
 
-def _check_fit(engine: Any, unchanged: State) -> None:
+def _with_its_tail(settings: dict[str, Any]) -> dict[str, Any]:
+    """The default for sensors was shorter, the more references they had."""
+    rate, references = settings["samplerate"], settings["references"]
+    if (
+        settings["tail"]
+        or settings["constraints"] is not None
+        or rate >= AUDIO_RATES[0]
+        or np.dtype(settings["dtype"]).kind == "c"
+    ):
+        return settings
+    now = count_taps(None, rate, references, None, False)
+    then = max(LEAST_SENSOR_TAPS, min(now, _SENSOR_WEIGHTS // references))
+    return settings if then == now else settings | {"tail": then / rate}
+
+
+def _time_engine(fresh: State, old: State) -> State:
+    """Every learner starts from its one step. A room's comparison of the two begins again, with the same leader."""
+    step, new = part("engine.step", old), without("engine.step", old)
+    new = {_LEADS.get(name, name): value for name, value in new.items()}
+    new = {name: value for name, value in new.items() if name in fresh or not name.startswith("engine.room.")}
+    for learner in learners(fresh, "engine."):
+        new |= nested(f"{learner}.step", _step(part(f"{learner}.step", fresh), step))
+        new[f"{learner}.has_gap"] = step["paused"][0]
+    is_alone = "engine.room.weights" not in fresh  # it was plain least squares, so the challenger carries on its work
+    return new | dict.fromkeys(_LEADS.values() if is_alone else (), np.array(1))
+
+
+def _check_fit(engine: Any, converted: State) -> None:
     """`overlay` would let a damaged file leave things out."""
     fresh = engine.state()
-    learnt = without("engine.step", without("auto", fresh))
-    if missing := learnt.keys() - only_passing(fresh).keys() - unchanged.keys():
+    learnt = {name for name in without("auto", fresh) if ".step." not in name}
+    if missing := learnt - only_passing(fresh).keys() - converted.keys():
         raise ValueError(f"its state lacks {', '.join(sorted(missing))}")
 
 
@@ -100,7 +131,7 @@ def _hop(fresh: State, old: State) -> State:
     if "form.mean_input" in old:
         offsets = np.r_[old["form.mean_input"][:channels], old["form.mean_wanted"]]
     new = {name: np.zeros_like(fresh[name]) for name in ("input", "wanted", "used")}
-    new["input"][longest - count :], new["used"][longest - count :] = frames - offsets[:channels], 1
-    new["wanted"][:, longest - count :] = wanted - offsets[channels:, None]
+    new["input"][longest - count : longest + history], new["used"][longest - count :] = frames - offsets[:channels], 1
+    new["wanted"][:, longest - count : longest] = wanted - offsets[channels:, None]
     counts = {"filled": np.array(count), "usable": np.array(count), "adapted": 1 - old["paused"]}
     return new | counts | {"offsets": offsets, "latest": offsets[:, None], "sounded": np.asarray(wanted.any(axis=1))}

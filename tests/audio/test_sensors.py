@@ -75,7 +75,7 @@ def test_a_bad_primary_does_not_harm_the_others():
     assert gain(250, wanted, interference, references)[0] > alone - 3
 
 
-@pytest.mark.parametrize(("rate", "references", "taps"), [(1, 1, 8), (128, 2, 32), (1000, 1, 250), (2000, 4, 64)])
+@pytest.mark.parametrize(("rate", "references", "taps"), [(1, 1, 8), (128, 2, 32), (1000, 1, 250), (2000, 4, 500)])
 def test_the_default_tail_at_low_rates(rate, references, taps):
     assert cs.Canceller(rate, references=references).response.shape == (taps, references)
 

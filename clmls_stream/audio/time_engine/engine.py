@@ -1,5 +1,12 @@
-"""Filter the references with no latency, by weights that the core's whitened step learns for all primaries at once."""
+"""Filter the references with no latency, by weights that are learnt for all primaries at once.
 
+Two learners compete. The champion copes with a coloured wanted signal: it is least squares with a whitened error, or in
+a room the subband engine. The challenger is plain least squares, which is better where the taps or the constraints
+cannot express the path, and quicker on a tone.
+"""
+
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,11 +14,16 @@ import numpy as np
 from ...core.checks import Samples
 from ...core.constraints import Constraints, subspace_of
 from ...core.sparsity import Sparsity
-from ...core.state import State, fill, nested, part, passing, without
+from ...core.state import State, fill, nested, part, without
 from ...core.whitened.step import WhitenedStep
 from ..alignment import AUDIO_RATES, longest_offset
+from ..centring import Centring
 from ..subband.engine import SubbandEngine
+from .baseline import Baseline
+from .contest import Contest, in_room, on_sensors, on_sound_or_iq
+from .fence import Fence
 from .guard import Guard
+from .learner import Learner
 from .lines import PIECE, Lines
 from .paths import Paths
 from .room import Room
@@ -21,7 +33,6 @@ from .trim import Trim
 _SENSOR_HOP = 0.5  # seconds, at most
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
 _OFFSET_MEMORY, _OFFSET_SAMPLES = 0.64, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
-_ROOM_HOP = 1  # filter lengths, at least: in a room it is the subband engine that has to be quick
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
 _LARGEST_ROOM = 1 << 22  # weights of all microphones
@@ -41,13 +52,14 @@ class TimeEngine:
         sparsity: Sparsity | None,
         protect: tuple[float, ...],
         dtype: np.dtype[Any],
+        memory: float | None,
     ) -> None:
         iq, size = dtype.kind == "c", taps * references
         is_audio = AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1] and not iq
         self.is_sensor = is_sensor = samplerate < AUDIO_RATES[0]
         self.slides = is_audio and (constraints is None or hold_at_any_delay(constraints, references))
         # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
-        self._is_reluctant = constraints is not None
+        self._is_constrained = constraints is not None
         self._longest_offset = longest_offset(max_delay, samplerate) * self.slides
         self._lead = min(taps // 8, round(_LEAD * samplerate))
         if protect:
@@ -59,155 +71,178 @@ class TimeEngine:
 
         self._lines = lines = Lines(references, taps, self._longest_offset, dtype)
         longest_hop = int(_SENSOR_HOP * samplerate) + 1 if is_sensor else _IQ_HOP * size if iq else None
-        is_room = is_audio and sparsity is None and is_long(taps, references) and size * channels <= _LARGEST_ROOM
-        self._step = WhitenedStep(
+        is_room = is_audio and is_long(taps, references) and size * channels <= _LARGEST_ROOM
+        is_room &= sparsity is None and memory is None
+        offset_memory = 0 if iq else int(np.clip(_OFFSET_MEMORY * samplerate, *_OFFSET_SAMPLES))
+        direct = max(_LEAST_DIRECT, taps // 8)
+        make_step = partial(
+            WhitenedStep,
             taps,
             references,
             subspace,
             dtype,
             primaries=channels,
+            memory=None if memory is None else memory * samplerate,
             longest_hop=longest_hop,
-            shortest_hop=_ROOM_HOP * size if is_room else 1,
+            shortest_hop=size if is_room else 1,  # there it is the subband engine that has to be quick
             largest_matrix=LARGEST_MATRIX,
-            offset_memory=0 if iq else int(np.clip(_OFFSET_MEMORY * samplerate, *_OFFSET_SAMPLES)),
+            offset_memory=offset_memory,
             may_be_muted=True,
         )
-        self._step.set_sparsity(sparsity)
-        self._has_gap = np.array(False)  # whether samples have gone by that the step has not seen
-        # The origin f is filtered apart, so that the guard fades only what was learnt, and the constraints still hold.
-        direct = max(_LEAST_DIRECT, taps // 8)
-        self._paths, self._origin = (
-            Paths(lines, channels, direct),
-            Paths(lines, 1, direct) if subspace.origin.any() else None,
-        )
-        # A slow primary often passes through zero while its interference is large, which the guard would mistake.
-        self._guard = None if is_sensor else Guard(samplerate, channels)
-        self._shifts = np.zeros(2 * channels + references, dtype)  # see `follow_centres`
-        self._carried, self._followed = np.split(self._shifts, [channels])
-
+        # A room has only one step. It whitens its error, unless it has the optimum under constraints to find.
+        whitens = [not self._is_constrained] if is_room else [True, False]
+        self._learners = [Learner(make_step(whitens_error=one), lines, subspace.origin, direct) for one in whitens]
+        for learner in self._learners:
+            learner.step.set_sparsity(sparsity)
+        rules = in_room(size) if is_room else on_sensors(size, offset_memory) if is_sensor else on_sound_or_iq(size)
+        rules = replace(rules, margin=0) if constraints is not None else rules  # their optimum is promised
+        self._challenger, self._contest = self._learners[-1], Contest(channels, dtype, rules)
         self.bands: SubbandEngine | None = None
         self._room: Room | None = None
         if is_room:
             self.bands = SubbandEngine(samplerate, channels, references, taps / samplerate, max_delay, (), False)
             trim = None if subspace.mirror else Trim(samplerate, channels, lines, subspace, protect)
-            self._room = Room(self.bands, self._step, lines, subspace, trim)
+            self._room = Room(self.bands, channels, lines, subspace, trim)
+        self._champion = self._room or self._learners[0]
+
+        # The origin f is filtered apart, so that only what was learnt is ever held back, and the constraints hold.
+        self._origin = Paths(lines, 1, direct) if subspace.origin.any() else None
+        # A slow primary often passes through zero while its interference is large, which the guard would mistake.
+        self._guard = Fence(channels, taps) if is_sensor else Guard(samplerate, channels)
+        self._channels, self._baseline = channels, Baseline(channels, references, dtype)
         self._reread()
 
     @property
     def is_adapting(self) -> bool:
-        return self.bands.is_adapting if self.bands else self._step.is_learning
+        return self.bands.is_adapting if self.bands else self._learners[0].step.is_learning
 
     def process(self, frames: Samples, primary: Samples, removed: Samples, adapt: bool) -> None:
         """Fill the first rows with the primaries, and with what is to be taken from them."""
-        step, room, start = self._step, self._room, 0
-        primary, removed = primary[: len(frames)], removed[: len(frames)]
-        primary[:] = frames[:, : len(self._carried)]
+        primary, removed, start = primary[: len(frames)], removed[: len(frames)], 0
+        primary[:] = frames[:, : self._channels]
         while start < len(frames):
-            listens = not room or (adapt and not room.resting)
-            if listens and self._has_gap:
-                self._resume()
-            count = min(PIECE, step.room(adapt) if listens else PIECE, room.room if room else PIECE)
-            piece, self._has_gap[...] = slice(start, min(start + count, len(frames))), not listens
+            learners, count = self._learners, self._room.room if self._room else PIECE
+            is_awake = adapt and not self._contest.resting
+            if not is_awake:
+                learners, self._challenger.has_gap[...] = learners[:-1], True
+            elif self._challenger.has_gap:
+                self._contest.restart()
+            for learner in learners:
+                count = min(count, learner.room(adapt))
+            piece = slice(start, min(start + count, start + PIECE, len(frames)))
             start = piece.stop
             if count:
-                removed[piece] = self._estimate(frames[piece], adapt).T
-            if count and listens:
-                references = self._lines.latest(piece.stop - piece.start, self._lines.offsets)
-                step.take(references.reshape(-1), primary[piece].reshape(-1), adapt)
-            if listens and not step.room(adapt):
-                self._advance(len(frames) - start)
-        removed += self._carried
+                removed[piece] = self._estimate(frames[piece], adapt, is_awake).T
+            if count and learners:
+                references = self._lines.latest(piece.stop - piece.start, self._lines.offsets).reshape(-1)
+                for learner in learners:
+                    learner.step.take(references, primary[piece].reshape(-1), adapt)
+            for learner in learners:
+                if learner.advance(adapt, len(frames) - start):
+                    self._judge() if learner is self._challenger else self._review()
+        removed += self._baseline.carried
 
-    def _estimate(self, frames: Samples, adapt: bool) -> Samples:
-        lines, count, primaries = self._lines, len(frames), frames[:, : len(self._carried)].T.copy()
-        lines.add(frames)
+    def _estimate(self, frames: Samples, adapt: bool, is_awake: bool) -> Samples:
+        count, primaries, room = len(frames), frames[:, : self._channels].T.copy(), self._room
+        self._lines.add(frames)
         if self._origin:
             primaries -= (fixed := self._origin.outputs(count))
-        if self._room:
-            estimates = self._room.estimate(frames, primaries, self._paths, adapt)
+        estimates = self._champion.paths.outputs(count)
+        if is_awake or self._contest.is_heard:
+            self._contest.choose(primaries, estimates, self._challenger.paths.outputs(count))
+        if room and room.trim and adapt:
+            room.trim.add_to(estimates, primaries - estimates)
+        if room and room.take(frames, adapt):
+            self._contest.review()
+        if isinstance(self._guard, Fence):
+            self._guard.apply(primaries, estimates, self._baseline.of_primaries, self._baseline.carried)
         else:
-            estimates = self._paths.outputs(count)
-        if self._guard:
             self._guard.apply(primaries, estimates)
         return estimates + fixed if self._origin else estimates
 
-    def _advance(self, coming: int) -> None:
-        if self._step.advance(coming):
-            self._take_weights()
-            if self._room:
-                self._room.judge()
+    @property
+    def _needs_challenger(self) -> bool:
+        """Sensors are slow enough to afford it whenever it differs from the champion."""
+        return self.is_sensor and self._learners[0].step.is_error_coloured
 
-    def _take_weights(self) -> None:
-        self._paths.set(self._step.weights - self._subspace.origin)
+    def _review(self) -> None:
+        self._contest.review()
+        if self._needs_challenger:
+            self._contest.resting = 0
+
+    def _judge(self) -> None:
+        if not self._challenger.step.is_learning:
+            self._contest.restart()
+            return
+        self._contest.judge(may_rest=not self._needs_challenger)
+        self._contest.error_filter[:] = self._challenger.step.error_filter
 
     def _reread(self) -> None:
         """The lines' past has changed, so nothing that was summed ahead holds."""
-        self._take_weights()
+        self._champion.reread()
+        self._challenger.reread()
         if self._origin:
             self._origin.set(self._subspace.origin[None])
-        if self._room:
-            self._room.reread()
-
-    def _resume(self) -> None:
-        self._step.resume(self._lines.history())
-        if self._room:
-            self._room.restart()
 
     def _weights(self) -> Samples:
         """Those in use, as (channels, taps, references)."""
-        origin, weights = self._subspace.origin, self._step.weights
-        if self._room:
-            weights = self._room.weights(weights - origin) + origin
+        weights = self._contest.of_leader(self._champion.weights, self._challenger.weights)
+        weights += self._subspace.origin
         return weights.reshape(len(weights), self._lines.taps, -1)
 
-    def follow_centres(self, moved: Samples) -> None:
-        """The centres of the frames' columns have moved by this much in all. The estimate goes on as before."""
-        of_primaries, of_references = np.split(moves := moved - self._followed, [len(self._carried)])
-        if not moves.any():
-            return
-        # In one assignment, or Ctrl-C could leave an offset for good.
-        self._shifts[:] = np.r_[self._carried + self._weights().sum(axis=1) @ of_references, moved]
-        self._lines.past[:] -= of_references[:, None]
-        self._step.move_offsets(of_references, of_primaries)
-        self._reread()
+    def follow_centres(self, centring: Centring) -> None:
+        """The centres of the frames' columns may have moved."""
+        moves = centring.columns["moved"] - self._baseline.followed
+        if moves.any():
+            self._baseline.follow(centring, self._weights().sum(axis=1))
+            self._lines.past[:] -= moves[self._channels :, None]
+            for learner in self._learners:
+                learner.step.move_offsets(moves[self._channels :], moves[: self._channels])
+            self._reread()
 
     def align(self, reference: int, delay: int) -> None:
         """Keep the direct sound in the first part of the taps."""
         lines, lead = self._lines, self._lead
         direct, wanted = delay - lines.offsets[reference], min(max(0, delay - lead), self._longest_offset)
-        latest = 3 * lines.taps // 4 if self._is_reluctant and not lines.offsets[reference] else lines.taps // 3
+        latest = 3 * lines.taps // 4 if self._is_constrained and not lines.offsets[reference] else lines.taps // 3
         if wanted != lines.offsets[reference] and not lead // 2 <= direct <= latest:
             self._slide(reference, wanted)
-        if self._room:
-            self._room.aim(reference, delay - lines.offsets[reference])
+        if self._room and self._room.trim:
+            self._room.trim.aim(reference, delay - lines.offsets[reference])
 
     def _slide(self, reference: int, offset: int) -> None:
-        lines, weights = self._lines, self._step.weights.copy()
-        by_tap, source = (
-            weights.reshape(len(weights), lines.taps, -1),
-            np.arange(lines.taps) + offset - lines.offsets[reference],
-        )
-        by_tap[..., reference] = by_tap[:, source.clip(0, lines.taps - 1), reference] * (
-            source == source.clip(0, lines.taps - 1)
-        )
-        lines.offsets[reference] = offset
-        self._step.restart(np.array([self._subspace.project(row) for row in weights]))
-        self._has_gap[...] = True
+        lines = self._lines
+        source = np.arange(lines.taps) + offset - lines.offsets[reference]
+        kept, lines.offsets[reference] = source.clip(0, lines.taps - 1), offset
+        for learner in self._learners:
+            weights = learner.step.weights.copy()
+            by_tap = weights.reshape(len(weights), lines.taps, -1)
+            by_tap[..., reference] = by_tap[:, kept, reference] * (source == kept)
+            learner.step.restart(np.array([self._subspace.project(row) for row in weights]))
+            learner.has_gap[...] = True
         self._reread()
         if self._room:
             self._room.renew()
+            self._restart_trim()
+
+    def _restart_trim(self) -> None:
+        if self._room and self._room.trim:
+            self._room.trim.restart()
 
     def prepare(self) -> None:
         """Reach the kernels that only the end of a room's review calls."""
         count = self._room.room if self._room else 1
-        noise = np.random.default_rng(0).standard_normal((count, len(self._carried) + len(self._lines.offsets)))
-        primary, removed = np.empty((2, count, len(self._carried)), self._carried.dtype)
-        self.process(noise.astype(self._carried.dtype), primary, removed, True)
+        dtype, self._contest.resting = self._lines.values.dtype, 0
+        noise = np.random.default_rng(0).standard_normal((count, self._channels + len(self._lines.offsets)))
+        primary, removed = np.empty((2, count, self._channels), dtype)
+        self.process(noise.astype(dtype), primary, removed, True)
 
     def rewind(self) -> None:
         """Go back to the start of the stream, with all that has been learnt."""
-        self._lines.past[:] = self._shifts[:] = 0
-        self._has_gap[...] = True
+        self._lines.past[:] = 0
+        self._baseline.clear()
+        for learner in self._learners:
+            learner.has_gap[...] = True
         self._reread()
         if self._room:
             self._room.rewind()
@@ -219,15 +254,12 @@ class TimeEngine:
         return np.stack(late, axis=1)
 
     def _parts(self) -> dict[str, Any]:
-        return {"step": self._step} | ({"bands": self.bands, "room": self._room} if self._room else {})
+        champion = {"bands": self.bands, "room": self._room} if self._room else {"champion": self._champion}
+        return champion | {"challenger": self._challenger}
 
     def _own_state(self) -> State:
-        return (
-            self._lines.state()
-            | nested("guard", self._guard.state() if self._guard else {})
-            | {"carried": self._carried, "has_gap": self._has_gap}
-            | passing({"followed": self._followed})
-        )
+        own = self._lines.state() | self._baseline.state()
+        return own | nested("guard", self._guard.state()) | nested("contest", self._contest.state())
 
     def state(self) -> State:
         state = self._own_state()
@@ -242,4 +274,5 @@ class TimeEngine:
         fill(self._own_state(), state)
         if not ((self._lines.offsets >= 0) & (self._lines.offsets <= self._longest_offset)).all():
             raise ValueError("its delays are out of range")
+        self._contest.reread()
         self._reread()

@@ -10,7 +10,7 @@ from ..alignment import AUDIO_RATES
 from ..subband.engine import DEFAULT_TAIL
 
 _IQ_TAPS = 64  # by default, at most
-_SENSOR_TAPS = 8  # by default, at least
+LEAST_SENSOR_TAPS = 8  # by default
 # Weights. Hops are short here and primaries many, so a matrix is the cheaper for longer than in a bare filter.
 LARGEST_MATRIX = 256
 _WIDE, _LONGEST_WIDE = 8, 1024  # references, and weights for more of them
@@ -49,8 +49,8 @@ def count_taps(
             raise ValueError(f"the constraints are on {given} weights, which {references} references cannot share")
     elif tail is None and iq:
         taps = min(taps, _IQ_TAPS)
-    elif tail is None and samplerate < AUDIO_RATES[0]:  # few enough for A to be a matrix
-        taps = max(_SENSOR_TAPS, min(taps, LARGEST_MATRIX // references))
+    elif tail is None and samplerate < AUDIO_RATES[0]:
+        taps = max(LEAST_SENSOR_TAPS, taps)
     if taps * references > checks.MAX_WEIGHTS:
         raise ValueError(
             f"a tail of {tail or DEFAULT_TAIL:g} s at {samplerate:g} Hz is {taps * references} taps; "

@@ -13,7 +13,8 @@ from ..state import record
 _FAINT = 1e-200  # power; sums over anything less would run into subnormal numbers, which are slow
 _SPARE = 80  # values after a line, for vectors that overrun
 # `side` is the hop being gathered. It has `filled` samples, and `usable` of those are to be learnt from.
-_COUNTS = record(whole="side filled usable closed closed_usable adapted place")
+# `known` samples came before it without a gap.
+_COUNTS = record(whole="side filled usable closed closed_usable adapted place known")
 
 
 class Hops(NamedTuple):
@@ -24,7 +25,7 @@ class Hops(NamedTuple):
     size: int  # of a regressor
     huge: float  # a power that would overflow
     lines: Samples  # (2, flat): room for the longest hop's frames, then the frames before the hop
-    wanted: Samples  # (2, primaries, longest hop)
+    wanted: Samples  # (2, primaries, the longest hop and any samples that are kept from before it)
     used: Samples  # (2, longest hop): 1 for a sample that is learnt from, and 0 for one that only passes
     sounded: Samples  # (2, primaries): whether it has been anything but zero
     offsets: Samples  # (2, channels + primaries): the moving means now, and as the last hop closed
@@ -32,15 +33,23 @@ class Hops(NamedTuple):
 
 
 def make_hops(
-    taps: int, channels: int, primaries: int, longest: int, dtype: np.dtype[Any], huge: float, offset_memory: int
+    taps: int,
+    channels: int,
+    primaries: int,
+    longest: int,
+    dtype: np.dtype[Any],
+    huge: float,
+    offset_memory: int,
+    kept: int,
 ) -> Hops:
+    """`kept` samples of every signal stay on hand before a hop, besides those that its regressors hold."""
     return Hops(
         np.zeros(1, _COUNTS),
         channels,
         taps * channels,
         huge,
-        padded_rows(2, (longest + taps) * channels + _SPARE, dtype=dtype),
-        np.zeros((2, primaries, longest), dtype),
+        padded_rows(2, (longest + taps + kept) * channels + _SPARE, dtype=dtype),
+        np.zeros((2, primaries, longest + kept), dtype),
         np.zeros((2, longest)),
         np.zeros((2, primaries), bool),
         np.zeros((2, channels + primaries), dtype),
@@ -85,7 +94,7 @@ def take(hops: Hops, x: Samples, d: Samples, mask: Samples, adapt: bool) -> int:
     The same high-pass takes the offset off every signal, which leaves the path between them as it is. It is a moving
     mean, so that a jump is soon over.
     """
-    s, channels, (_, primaries, longest) = hops.counts[0], hops.channels, hops.wanted.shape
+    s, channels, primaries, longest = hops.counts[0], hops.channels, hops.wanted.shape[1], hops.used.shape[1]
     count, usable = len(x) // channels, 0
     newest = longest - s.filled - count
     line, used = hops.lines[s.side, newest * channels :], hops.used[s.side, newest:]
@@ -104,15 +113,20 @@ def take(hops: Hops, x: Samples, d: Samples, mask: Samples, adapt: bool) -> int:
 
 
 @routine
+def _copy(source: Samples, target: Samples, count: int) -> None:
+    for j in range(count):
+        put(target, j, at(source, j))
+
+
+@routine
 def close(hops: Hops) -> None:
     """Hand the gathered hop to the solver, and begin the next with its latest frames."""
     s, longest = hops.counts[0], hops.used.shape[1]
     s.side, s.closed, s.closed_usable = 1 - s.side, s.filled, s.usable
-    s.filled = s.usable = 0
-    latest, history = closed_line(hops), hops.lines[s.side, longest * hops.channels :]
-    for j in range(hops.size - hops.channels):
-        put(history, j, at(latest, j))
+    s.filled, s.usable, s.known, kept = 0, 0, s.known + s.filled, hops.wanted.shape[2] - longest
+    _copy(closed_line(hops), hops.lines[s.side, longest * hops.channels :], hops.size + (kept - 1) * hops.channels)
     for primary in range(hops.sounded.shape[1]):
+        _copy(closed_wanted(hops, primary), hops.wanted[s.side, primary, longest:], kept)
         hops.sounded[s.side, primary] = False
     for signal in range(hops.offsets.shape[1]):
         hops.offsets[1, signal] = hops.offsets[0, signal]

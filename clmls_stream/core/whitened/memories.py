@@ -26,6 +26,7 @@ class Memory(NamedTuple):
     prejudice: float = 0  # against it in a tie, as a natural logarithm of the odds
     yields: bool = False  # it takes a rise in the error for a new system, which its past must not outweigh
     youth: float = 0  # filter lengths for which all samples weigh the same, see youth.py
+    learns_grading: bool = False  # see envelope.py
 
 
 # The weights that the step started from. They never move, so they win while there is nothing to learn.
@@ -36,6 +37,15 @@ MEDIUM = Memory(13, 1, prejudice=1, yields=True)
 EARLY_TAPS = Memory(1000, 1, grading=2)  # for a path that is far shorter than the filter
 LONG = Memory(4096, 0.01, youth=32)
 AUTOMATIC = STILL, QUICK, MEDIUM, EARLY_TAPS, LONG
+# Beside a whitened error. Pitch and lines get through the error filter, so the medium memory must win clearly too. The
+# envelope wins a tie: what the whitened error hardly shows can still be loud in the output.
+CAUTIOUS = (
+    STILL,
+    QUICK,
+    Memory(MEDIUM.span, MEDIUM.loading, handicap=1.1, prejudice=1, yields=True),
+    Memory(EARLY_TAPS.span, 1, learns_grading=True),
+    Memory(LONG.span, LONG.loading, prejudice=8, youth=LONG.youth),
+)
 UNMOVED, QUICKEST = range(2)  # their places in any bank
 
 LEAST_LENGTH = 16  # samples; a shorter filter counts as this long

@@ -14,6 +14,7 @@ import numpy as np
 from ..checks import Samples
 from ..state import record
 from .budget import ROUNDS as BUDGET_ROUNDS
+from .colour import LEAST_FITTED, ORDER
 from .memories import Memory
 from .toeplitz import group_size, samples_in_block, transform_size
 
@@ -26,6 +27,9 @@ FACTORISED_ROWS = 4  # in one item
 
 
 class Op(IntEnum):
+    ADD_ERRORS = auto()
+    FIT_COLOUR = auto()
+    WHITEN = auto()
     MEASURE_INPUT = auto()
     SUM_FIRST_ROW = auto()
     SUM_LATER_ROW = auto()
@@ -77,6 +81,7 @@ class Shape(NamedTuple):
     order: int  # taps whose covariances are kept as a matrix
     longest_hop: int
     dtype: np.dtype[Any]
+    whitens_error: bool = False
 
 
 class _Writer:
@@ -132,6 +137,14 @@ class _Writer:
             self.outputs(k)
             self.correlation(k)
 
+    def whitening(self) -> None:
+        channels, primaries = self.shape.channels, self.shape.primaries
+        self.add(Op.ADD_ERRORS, 0, 0, LEAST_FITTED * (3 + self.mac * (self.size + 2 * ORDER)), primaries)
+        is_white = self.add(Op.FIT_COLOUR, 0, 0, 4 * ORDER**2)
+        each = 2 * self.mac * ORDER / (1 + primaries)
+        self.add(Op.WHITEN, 0, 0, each * self.size, 1 + primaries, for_sample=each * (channels + primaries))
+        self.exit_here(is_white)
+
     def measurement(self, memories: int) -> None:
         channels, head = self.shape.channels, self.head
         self.add(Op.MEASURE_INPUT, 0, 0, 6 * self.shape.taps, channels, for_sample=4 + 2 / channels)
@@ -151,9 +164,10 @@ class _Writer:
                 self.add(Op.COMPARE, k, primary, 3 * self.row)
                 self.exit_here(same)
 
-    def factorisation(self, k: int) -> None:
+    def factorisation(self, k: int, memory: Memory) -> None:
         channels, head = self.shape.channels, self.head
-        rests = self.add(Op.RENEW_COVARIANCES, k, 0, 4 * self.mac * head**2 + 2 * self.size)
+        grading = memory.learns_grading * (15 + 2 * self.shape.primaries)
+        rests = self.add(Op.RENEW_COVARIANCES, k, 0, 4 * self.mac * head**2 + (2 + grading) * self.size)
         rows = -(-head // FACTORISED_ROWS)
         self.add(Op.FACTORISE, k, 0, (self.mac * head**3 / 5 + self.mac * 4 * head**2 + 40 * head) / rows, rows)
         if not self.is_matrix:
@@ -192,10 +206,12 @@ class _Writer:
 
     def whole(self, memories: Sequence[Memory]) -> None:
         primaries = range(self.shape.primaries)
+        if self.shape.whitens_error:
+            self.whitening()
         self.measurement(len(memories))
         idle = self.add(Op.JUDGE, 0, 0, _CALLS + 400 * len(primaries))
         for k in range(1, len(memories)):
-            self.factorisation(k)
+            self.factorisation(k, memories[k])
             for primary in primaries:
                 self.descent(k, primary, 1 if self.is_matrix else _ROUNDS)
             if not self.is_matrix:

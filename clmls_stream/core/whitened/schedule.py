@@ -32,6 +32,8 @@ def _copy_result(source: Result, target: Result) -> None:
         assign(target.weights[primary], 1.0, source.weights[primary])
     for channel in range(len(source.played)):
         put(target.played, channel, at(source.played, channel))
+    for lag in range(len(source.error_filter)):
+        put(target.error_filter, lag, at(source.error_filter, lag))
 
 
 @inline

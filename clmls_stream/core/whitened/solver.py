@@ -13,6 +13,7 @@ from ..kernels.layout import ZERO
 from ..kernels.rows import add_multiple, assign, clear, inner
 from ..kernels.sums import add_outputs, add_rows
 from .cost import limit_impulses, reshape
+from .envelope import follow_envelope
 from .hop import closed_line, closed_used, closed_wanted
 from .judging import is_favoured, judge
 from .limits import deflect, discard_blocked, project, restrict
@@ -118,6 +119,8 @@ def renew_covariances(work: Work, k: int) -> bool:
     """Add the hop to a memory's matrix, and load that for factorising. False if it is not to be solved this time."""
     bank, matrix, loading, size = work.bank, work.covariances[k - 1], work.rows[LOADING], work.hops.size
     channels, head, grades = work.hops.channels, len(work.whitener.pivots), work.grades[k]
+    if bank.memories[k].learns_grading:
+        follow_envelope(bank, k, grades, loading)
     assign(matrix, bank.memories[k].keep, matrix)
     add_multiple(matrix, bank.memories[k].worth, work.fresh)
     for channel in range(channels):
@@ -170,6 +173,8 @@ def begin_descent(work: Work, k: int, primary: int) -> None:
     bank, residual, memory = work.bank, work.rows[RESIDUAL], work.bank.memories[k]
     assign(bank.anchors[k, primary], memory.fade, bank.anchors[k, primary])
     add_multiple(bank.anchors[k, primary], 1 - memory.fade, bank.weights[k, primary])
+    if memory.learns_grading:
+        clear(bank.anchors[k, primary])
     assign(residual, memory.keep, bank.unsolved[k, primary])
     add_multiple(residual, bank.memories[k].worth * bank.trust[k, primary], work.gradients[k, primary])
     _add_pull(work, k, primary, residual, 1.0)

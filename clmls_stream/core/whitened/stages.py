@@ -2,7 +2,7 @@
 
 from ..kernels.jit import routine
 from ..kernels.rows import assign
-from . import covariance, solver, toeplitz
+from . import colour, covariance, solver, toeplitz
 from .budget import ROUNDS, find_excess, shrink_along
 from .limits import deflect, pair_up_one, tangent
 from .plan import BLOCKS, CONSTRAINTS, FACTORISED_ROWS, Op
@@ -28,6 +28,14 @@ def _meet_budget(work: Work, predictors: Predictors | None, primary: int, turn: 
         tangent(work.limits, work.rows[WHITENED])
     shrink_along(work.limits, weights, excess, work.rows[WHITENED])
     return True
+
+
+@routine
+def _fit_colour(work: Work) -> bool:
+    """Hops that pass through different filters cannot weigh the same, so this ends youth."""
+    is_coloured = work.solved.findings[0].coloured = colour.fit_filter(work.colour, work.hops)
+    work.bank.memories[-1].is_young &= not is_coloured
+    return bool(is_coloured)
 
 
 @routine
@@ -84,7 +92,13 @@ def _perform(
     work: Work, t: Toeplitz | None, predictors: Predictors | None, op: int, k: int, primary: int, item: int
 ) -> bool:
     """One item of a stage. False asks for the stage's exit."""
-    if op == Op.MEASURE_INPUT:
+    if op == Op.ADD_ERRORS:
+        colour.add_errors(work.colour, work.hops, work.bank.in_use[item], item, work.bank.running[0].age)
+    elif op == Op.FIT_COLOUR:
+        return _fit_colour(work)
+    elif op == Op.WHITEN:
+        colour.whiten_signal(work.colour, work.hops, item)
+    elif op == Op.MEASURE_INPUT:
         covariance.measure_input(work, item)
     elif op == Op.SUM_FIRST_ROW:
         covariance.sum_first_row(work, item)

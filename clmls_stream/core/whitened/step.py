@@ -11,9 +11,10 @@ from ..sparsity import Sparsity
 from ..state import State, fields, fill, nested, passing
 from ..subspace import Subspace
 from .budget import budget_and_slope
+from .colour import LEAST_FITTED
 from .hop import make_hops
 from .limits import limits_of
-from .memories import AUTOMATIC, LEAST_LENGTH, assign_weights, bank_state, fixed, make_bank
+from .memories import AUTOMATIC, CAUTIOUS, LEAST_LENGTH, assign_weights, bank_state, fixed, make_bank
 from .plan import Shape, make_plan
 from .predictors import make_predictors
 from .schedule import FINISH, advance, gather, restart
@@ -62,6 +63,7 @@ class WhitenedStep:
     `memory` fixes the forgetting time, in samples. Anything slower than `offset_memory` samples is taken for an
     offset, and plays no part. With `may_be_muted`, a primary that is all zeros says nothing about the system. A is a
     matrix up to `largest_matrix` weights, and then hops may grow to `longest_hop`; otherwise that only shortens them.
+    `whitens_error` makes it generalised least squares, for a client who wants the error and not the prediction.
     """
 
     def __init__(
@@ -78,6 +80,7 @@ class WhitenedStep:
         largest_matrix: int = LARGEST_MATRIX,
         offset_memory: int = 0,
         may_be_muted: bool = False,
+        whitens_error: bool = False,
     ) -> None:
         self._channels, self._size = channels, taps * channels
         size, wide = self._size, np.result_type(dtype, float)
@@ -87,11 +90,11 @@ class WhitenedStep:
             longest = max(_LEAST_HOP, longest_hop if is_matrix else min(longest_hop, longest))
         if memory is not None:
             longest = int(min(longest, max(1, max(memory, size) / _HOPS_IN_MEMORY)))
-        memories = AUTOMATIC if memory is None else fixed(memory, size)
-        self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide), memories)
+        memories = fixed(memory, size) if memory is not None else CAUTIOUS if whitens_error else AUTOMATIC
+        self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide, whitens_error), memories)
 
         huge = 1e-7 * float(np.finfo(dtype).max)
-        hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory)
+        hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory, LEAST_FITTED * whitens_error)
         bank = make_bank(memories, size, channels, primaries, wide)
         self._work = work = make_work(hops, bank, limits_of(subspace, wide), self._plan.stages, shape.order * channels)
         self._toeplitz = None if is_matrix else make_toeplitz(taps, channels, len(memories), longest, wide)
@@ -119,6 +122,15 @@ class WhitenedStep:
     def is_learning(self) -> bool:
         return bool(self._work.ready.findings["learning"][0] and self._work.hops.counts["adapted"][0])
 
+    @property
+    def is_error_coloured(self) -> bool:
+        return bool(self._work.ready.findings["coloured"][0])
+
+    @property
+    def error_filter(self) -> Samples:
+        """That the latest hop was whitened by, from lag 0 on."""
+        return self._work.ready.error_filter
+
     def room(self, adapt: bool) -> int:
         room, quota = self._turn.item()[:2]
         return int(min(room, quota) if adapt else room)
@@ -139,8 +151,9 @@ class WhitenedStep:
     def resume(self, history: Samples) -> None:
         """Go on after a gap, from this past input, newest first. The samples in hand are dropped."""
         counts, frames = self._work.hops.counts[0], self._frames()
-        counts["filled"] = counts["usable"] = self._turn["room"] = 0
-        frames[self._work.hops.used.shape[1] :] = history.reshape(-1, self._channels) - self._offsets[: self._channels]
+        counts["filled"] = counts["usable"] = counts["known"] = self._turn["room"] = 0
+        past = history.reshape(-1, self._channels) - self._offsets[: self._channels]
+        frames[self._work.hops.used.shape[1] :][: len(past)] = past
 
     def move_offsets(self, of_inputs: Samples, of_primaries: Samples) -> None:
         """From now on these constants are taken off the signals."""
@@ -201,18 +214,18 @@ class WhitenedStep:
 
     def _frames(self) -> Samples:
         hops = self._work.hops
-        length = (hops.used.shape[1] - 1) * self._channels + self._size
+        length = (hops.wanted.shape[2] - 1) * self._channels + self._size
         return hops.lines[hops.counts["side"][0], :length].reshape(-1, self._channels)
 
     def _result_state(self, result: Result) -> State:
-        return passing(fields(result.findings) | {"played": result.played})
+        return passing(fields(result.findings) | {"played": result.played, "error_filter": result.error_filter})
 
     def state(self) -> State:
         self._finish()
         work, hops, side, t = self._work, self._work.hops, self._work.hops.counts["side"][0], self._toeplitz
         hop = {"input": self._frames(), "wanted": hops.wanted[side], "used": hops.used[side], "offsets": self._offsets}
         hop |= (
-            fields(hops.counts, ["filled", "usable", "adapted", "place"])
+            fields(hops.counts, ["filled", "usable", "adapted", "place", "known"])
             | {"latest": hops.latest}
             | passing({"sounded": hops.sounded[side]})
         )

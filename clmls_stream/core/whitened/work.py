@@ -7,6 +7,7 @@ import numpy as np
 from ..checks import Samples
 from ..kernels.allocation import padded_rows
 from ..state import record
+from .colour import Colour, filter_of, make_colour
 from .cost import INPUT_LEVELS, LEVELS
 from .hop import Hops
 from .limits import Limits
@@ -25,13 +26,14 @@ _SOLVE = record(whole="stage item edges rests", real="crest slope gained")
 _CLOCK = record(whole="due seen elapsed solving waiting off_constraints", real="spent")
 # Until `advance` must be called again, in samples and in usable ones; and whether the weights have changed.
 _TURN = record(whole="room quota published")
-_FINDINGS = record(whole="learning moving unexplained", real="age")
+_FINDINGS = record(whole="learning moving unexplained coloured", real="age")
 
 
 class Result(NamedTuple):
     findings: Samples
     weights: Samples  # (primaries, weights)
     played: Samples  # (channels,): the power of its input
+    error_filter: Samples  # that the hop passed through
 
 
 class Work(NamedTuple):
@@ -41,6 +43,7 @@ class Work(NamedTuple):
     clock: Samples
     turn: Samples
     hops: Hops
+    colour: Colour
     bank: Bank
     limits: Limits
     solved: Result  # as the stages leave it
@@ -65,8 +68,8 @@ def make_work(hops: Hops, bank: Bank, limits: Limits, plan: Samples, head: int) 
     (memories, primaries, _), size, dtype = bank.weights.shape, hops.size, bank.weights.dtype
     longest, lags = hops.used.shape[1], 1.0 + np.arange(size) // hops.channels
 
-    def result(weights: Samples, played: Samples) -> Result:
-        return Result(np.zeros(1, _FINDINGS), weights, played)
+    def result(weights: Samples, played: Samples, error_filter: Samples) -> Result:
+        return Result(np.zeros(1, _FINDINGS), weights, played, error_filter)
 
     def rows(*shape: int) -> Samples:
         return padded_rows(*shape, size, dtype=dtype)
@@ -78,10 +81,11 @@ def make_work(hops: Hops, bank: Bank, limits: Limits, plan: Samples, head: int) 
         np.zeros(1, _CLOCK),
         np.zeros(1, _TURN),
         hops,
+        colour := make_colour(dtype),
         bank,
         limits,
-        result(bank.in_use, bank.played[-1]),
-        result(rows(primaries), np.zeros(hops.channels)),
+        result(bank.in_use, bank.played[-1], filter_of(colour)),
+        result(rows(primaries), np.zeros(hops.channels), filter_of(colour).copy()),
         rows(primaries),
         matrices(memories - 1, head, dtype),
         matrices(1, head, dtype)[0],
