@@ -82,6 +82,11 @@ class DelayFinder:
         """What has been heard no longer holds."""
         self._listener.recent[0] = self._listener.lags[:] = self._s["streak"][:] = 0
 
+    def forget_burst(self) -> None:
+        """Its edges would match at any delay, and all later sound would count as a pause."""
+        self.stand_back()
+        self._listener.recent[:] = self._s["loudest"][:] = 0
+
     def stand_back(self) -> None:
         """The filters have followed a jump by themselves. A look at the little heard since could undo that."""
         self.forget()

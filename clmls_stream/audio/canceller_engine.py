@@ -18,6 +18,7 @@ from ..core.processor import Engine
 from ..core.sparsity import Sparsity, check_sparsity
 from ..core.state import State, fields, fill, nested, part, records, without
 from .alignment import AUDIO_RATES, DelayFinder
+from .bursts import Bursts
 from .centring import make_centring
 from .delay import make_delay
 from .listening import Echo
@@ -116,7 +117,7 @@ class CancellerEngine(Engine):
         rate, channels, references, kind = self.samplerate, self.channels, self.references, self._working_type
         self._recent, self._filled = np.zeros((self._interval, channels + references), kind), 0
         self._primary, self._removed, as_heard = np.zeros((3, self._interval, channels), kind)
-        self._meter = make_meter(rate, channels)
+        self._meter, self._bursts = make_meter(rate, channels), Bursts(channels + references)
         centring = make_centring(rate, 0 if self.is_complex else channels + references)
         self._centring = None if self.is_complex else centring
         self._wiring = make_wiring(rate, references, self._finder.echoes if self._finder else records(Echo, 0))
@@ -181,6 +182,10 @@ class CancellerEngine(Engine):
             self._centring.move(settles=bool(self._time and self._time.is_sensor))
             if self._time:
                 self._time.follow_centres(self._centring)
+        if bands and self._bursts.has_ended(recent, bands.fits):
+            bands.forget_levels()
+            if finder:
+                finder.forget_burst()
         if bands and adapt:
             bands.match_levels(recent)
         if finder and adapt:
@@ -293,6 +298,8 @@ class CancellerEngine(Engine):
     def prepare(self) -> None:
         if self._centring:
             self._centring.move(settles=False)
+        if self._bands:
+            self._bursts.has_ended(self._recent, False)
         for engine in self._engines:
             engine.prepare()
         primary, reference = self.arguments(np.zeros((1, self.channels + self.references), _SINGLE))
@@ -314,6 +321,7 @@ class CancellerEngine(Engine):
         state |= nested("meter", self._meter.state()) | nested(
             "centre", self._centring.state() if self._centring else {}
         )
+        state |= nested("bursts", self._bursts.state())
         return state | nested("delay", self._finder.state() if self._finder else {})
 
     def state(self) -> State:

@@ -15,6 +15,11 @@ class Track:
 
 
 @inline
+def forget_gain(track: Track) -> None:
+    track.crossed = track.squared = 0.0
+
+
+@inline
 def follow_gain(track: Track, primary: float, reference: float, seconds: float, share: float) -> float:
     """Take in the powers of a frame, and return the rate at which they counted.
 

@@ -17,6 +17,7 @@ from .trust import Trust
 
 
 class Tuning:
+    rarely: float = 0.1  # s between searches, where the primary is too loud to be an echo at the known gain
     interval: float = 0.15  # s between copies; and after a move, for which it may be refined as the old echo dies away
     suspicious: float = 0.2  # an error in the estimate's size that a talker does not explain
     least_loss: float = 0.002  # error power over the primary's; as a word dies away the fit falters, but by less
@@ -63,17 +64,19 @@ def bring_back(taps: Samples, gain: float) -> None:
 
 
 @inline
-def is_search_due(
-    tuning: Tuning, state: Changes, lead: Frame, fit: Fit, trust: Trust, playback: Playback, gain: float
-) -> bool:
-    """`gain` is the path's, in power."""
+def is_search_due(tuning: Tuning, state: Changes, lead: Frame, fit: Fit, trust: Trust, playback: Playback) -> bool:
     state.wait, state.settling = max(0, state.wait - 1), max(0.0, state.settling - float(lead.seconds))
     if fit.steady_fit > GOOD_FIT or playback.quiet:
         state.fruitless = 0
-    could_be_echo = playback.peak * gain * LOUDEST_CHANGE > trust.heard
     falters = abs(fit.size_error) > tuning.suspicious or fit.fit < POOR_FIT
     is_lost = state.settling > 0 or (falters and trust.error > tuning.least_loss * trust.heard)
-    return bool(state.kept and not state.wait and could_be_echo and is_lost)
+    return bool(state.kept and not state.wait and playback.peak and is_lost)
+
+
+@inline
+def could_be_echo(trust: Trust, playback: Playback, gain: float) -> bool:
+    """`gain` is the path's, in power."""
+    return playback.peak * gain * LOUDEST_CHANGE > trust.heard
 
 
 @inline

@@ -7,11 +7,12 @@ from ...core.kernels.jit import inline, kernel, routine
 from ...core.kernels.lanes import named_rows
 from ...core.kernels.layout import ONE
 from ...core.kernels.subnormals import flush_subnormals, restore_mode
+from ..path_gain import forget_gain
 from . import blend, trust
 from .align import absorb_lag, follow_drift, least_offset, measure_lateness, retake_references, slot_of, take_references
 from .background import follow_background
 from .blend import blend_filters
-from .changes import bring_back, is_search_due, is_worth_keeping, keep_path, note_search
+from .changes import bring_back, could_be_echo, is_search_due, is_worth_keeping, keep_path, note_search
 from .comfort import fill_in
 from .filters import FAST, SLOW, filter_frame
 from .fit import judge_fit
@@ -113,11 +114,16 @@ def _follow_changes(stages: Stages, lead: Frame) -> None:
         stages.trust.states[state.lead],
         stages.uncertainty.tracks[state.lead, 0].gain,
     )
-    if not is_search_due(tuning, state, lead, fit, trusted, stages.playback.states[0], gain):
+    if not is_search_due(tuning, state, lead, fit, trusted, stages.playback.states[0]):
+        return
+    is_expected = could_be_echo(trusted, stages.playback.states[0], gain)
+    if not is_expected and frames_seen(stages.streams) % round(tuning.rarely / stages.seconds):
         return
     present = least_offset(alignment.places) + alignment.clock[0].lag
     hops, volume = find_path(stages.search, lead, frames_seen(stages.streams), present / hop)
     moved = abs(hops * hop - present) > hop / 8
+    if not is_expected and (moved or not volume):
+        return
     note_search(tuning, state, volume > 0, moved)
     if volume:
         alignment.clock[0].lag += hops * hop - present
@@ -125,6 +131,8 @@ def _follow_changes(stages: Stages, lead: Frame) -> None:
         retake_references(alignment, stages.streams)
         for microphone in range(len(stages.heard)):
             _go_back(stages, _frame_of(stages, microphone, True), volume, moved)
+            for reference in range(0 if is_expected else len(alignment.places)):  # a burst had set that gain
+                forget_gain(stages.uncertainty.tracks[microphone, reference])
         for age in range(len(stages.search.predicted)):
             scale_row(stages.search.predicted[age], stages.search.predicted.shape[1], volume)
 

@@ -14,16 +14,17 @@ from ...core.state import State, fields
 from ..alignment import AUDIO_RATES, longest_offset
 from ..gears import choose_gears, in_gear
 from ..notch import Notches
-from . import fit, guard, packing, residual, uncertainty
+from . import fit, guard, packing, residual, steps, uncertainty
 from .driver import retake_spectra, run
 from .filters import KEPT
 from .response import make_scratch, write_responses
-from .stage import Filter
+from .stage import Filter, Signals
 from .stages import Stages, by_tap, copy_shared_taps, make_stages, row_of
 
 DEFAULT_TAIL = 0.25  # seconds
 _FRAME = 0.016  # seconds, at most
 _LEAD = 3  # taps kept ahead of the direct sound, which a frame smears out both ways
+_OUTWEIGHED = 1e-3  # a reference's power, over that at which its path's gain was measured
 _SPEECH_BAND, _OWN_TAPS = 3000, 32  # Hz, above which the two filters share all but this many taps
 _WIDE_BAND, _TREBLE_FRAMES = 8000, 4  # Hz, above which a suppressor filters only this many frames, and shares half
 
@@ -90,6 +91,20 @@ class SubbandEngine:
         if (gears := choose_gears(frames, self._gears)) != self._gears.tolist():
             self.restore(packing.unpack(self._make()) | {"notches": 0 * self._notches.memory, "gears": np.array(gears)})
 
+    def forget_levels(self) -> None:
+        """Those that a burst has left. The paths stay, and their gains are measured anew."""
+        stages, tracks = self._stages, self._stages.uncertainty.tracks
+        tracks["primary"] = tracks["reference"] = tracks["crossed"] = tracks["squared"] = 0
+        stages.trust.states["heard"] = stages.trust.states["error"] = 0
+        stages.playback.states["peak"] = stages.playback.states["level"] = 0
+        for table, rows, names in (
+            (stages.uncertainty.gains, uncertainty.Gains, ("primary", "reference", "heard", "played")),
+            (stages.signals, Signals, ("level",)),
+            (stages.steps.rows, steps.Rows, ("usual_error",)),
+        ):
+            for name in names:
+                row_of(table, rows, name)[:] = 0
+
     def prepare(self) -> None:
         self._retake.call(self._pinned)
 
@@ -130,6 +145,10 @@ class SubbandEngine:
     def align(self, reference: int, delay: int) -> None:
         """An echo is heard at this delay. Keep the direct sound near the start of the taps, and expect a decay."""
         stages, known = self._stages, self.delay(reference)
+        if not self._changes["kept"][0]:  # a burst in the reference would outweigh for good the sound that has an echo
+            tracks = stages.uncertainty.tracks[:, reference]
+            is_outweighed = tracks["reference"] ** 2 < _OUTWEIGHED**2 * tracks["squared"]
+            tracks["crossed"][is_outweighed] = tracks["squared"][is_outweighed] = 0
         guards, fits = stages.guard.states, stages.fit.states
         was_absent, guards["presence"] = guards["presence"] == 0, 1
         if known is None or not (abs(delay - known) <= self.hop / 4 or self.fits):

@@ -17,7 +17,7 @@ from .stage import TINY, Frame, error_of
 
 SEARCH_BANDS, SEARCH_FRAMES = 48, 8  # up to 3 kHz, and 32 ms
 SEARCH_STEPS = 32  # delays tried within one hop
-LOUDEST_CHANGE = 30.0  # of the volume, in amplitude, either way
+LOUDEST_CHANGE = 30.0  # of the volume, in amplitude, either way; a greater one needs a closer likeness
 _SCOUTED = 32  # taps; later ones hold too little of an echo to help find it
 _SWEEP_STRIDE = 2  # frames overlap, so every other one is enough to choose a delay, which all of them then confirm
 _WEIGHTS, _PRODUCTS = SEARCH_FRAMES, SEARCH_FRAMES + 1  # the spare rows of `recent`
@@ -26,6 +26,7 @@ _WEIGHTS, _PRODUCTS = SEARCH_FRAMES, SEARCH_FRAMES + 1  # the spare rows of `rec
 class Tuning:
     faint: float = 0.05  # of the mean band's power: weaker bands count for less
     likeness: float = 0.5  # the share of the primary that the kept path must explain
+    close_likeness: float = 0.8
     improvement: float = 0.45  # the most that may then be left, over what is left now
     moved_volume: float = 2.0  # at another delay, the volume must be within this factor, or chance would find one
 
@@ -199,5 +200,7 @@ def find_path(search: Search, lead: Frame, frame: int, present: float) -> tuple[
         return 0.0, 0.0
     _correlate(recent, search.predicted, frame, (frame - best_hops) % rows, 1)
     (height, part), power = _refine(recent[_PRODUCTS], best_part), _window_power(powers, best_hops, 1)
-    is_good = height * height > needed * power and 1 / LOUDEST_CHANGE < height / power < LOUDEST_CHANGE
+    if not 1 / LOUDEST_CHANGE < height / power < LOUDEST_CHANGE:
+        needed = max(needed, tuning.close_likeness * heard)
+    is_good = height > 0 and height * height > needed * power
     return best_hops + part, height / power if is_good else 0.0

@@ -108,7 +108,8 @@ class TimeEngine:
         # The origin f is filtered apart, so that only what was learnt is ever held back, and the constraints hold.
         self._origin = Paths(lines, 1, direct) if subspace.origin.any() else None
         # A slow primary often passes through zero while its interference is large, which the guard would mistake.
-        self._guard = Fence(channels, taps) if is_sensor else Guard(samplerate, channels)
+        self._guard = None if is_sensor else Guard(samplerate, channels)
+        self._fence = Fence(channels, hold=taps if is_sensor else 1)
         self._channels, self._baseline = channels, Baseline(channels, references, dtype)
         self._reread()
 
@@ -154,10 +155,9 @@ class TimeEngine:
             room.trim.add_to(estimates, primaries - estimates)
         if room and room.take(frames, adapt):
             self._contest.review()
-        if isinstance(self._guard, Fence):
-            self._guard.apply(primaries, estimates, self._baseline.of_primaries, self._baseline.carried)
-        else:
+        if self._guard:
             self._guard.apply(primaries, estimates)
+        self._fence.apply(primaries, estimates, self._baseline.of_primaries, self._baseline.carried)
         return estimates + fixed if self._origin else estimates
 
     @property
@@ -259,7 +259,8 @@ class TimeEngine:
 
     def _own_state(self) -> State:
         own = self._lines.state() | self._baseline.state()
-        return own | nested("guard", self._guard.state()) | nested("contest", self._contest.state())
+        own |= nested("guard", self._guard.state() if self._guard else {}) | nested("fence", self._fence.state())
+        return own | nested("contest", self._contest.state())
 
     def state(self) -> State:
         state = self._own_state()

@@ -1,4 +1,4 @@
-"""A sensor's last defence: let the primary pass as it is, wherever the output would leave its range far behind.
+"""The last defence: let the primary pass as it is, wherever the output would leave its range far behind.
 
 The range is that of the whole stream, since a slow interference can hold the primary away from the wanted signal for
 any length of time.
@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.checks import Samples
 from ...core.kernels.jit import Direct, inline, kernel
+from ...core.kernels.lanes import is_complex
 from ...core.state import State, fields, passing, record
 
 _MARGIN = 0.5  # of the range, on either side
@@ -21,6 +22,8 @@ _PART = record(whole="seen", real="lowest highest")
 def _is_within(s: Any, primary: float, output: float) -> bool:
     s.lowest, s.highest = (min(s.lowest, primary), max(s.highest, primary)) if s.seen else (primary, primary)
     s.seen += 1
+    if s.lowest <= output <= s.highest:
+        return True
     margin = _MARGIN * (s.highest - s.lowest) * (1 + _SETTLING / s.seen) if s.seen > _SETTLING // 8 else np.inf
     return bool(s.lowest - margin <= output <= s.highest + margin)
 
@@ -34,16 +37,18 @@ def _apply(
             primary = primaries[index, n] + centres[index]
             output = primary - estimates[index, n] - carried[index]
             is_within = _is_within(parts[index, 0], primary.real, output.real)
-            if not (_is_within(parts[index, 1], primary.imag, output.imag) and is_within):
+            if is_complex(primaries):
+                is_within &= _is_within(parts[index, 1], primary.imag, output.imag)
+            if not is_within:
                 shut[index] = hold
             if shut[index]:
                 estimates[index, n], shut[index] = -carried[index], shut[index] - 1
 
 
 class Fence:
-    def __init__(self, channels: int, taps: int) -> None:
-        """It stays shut for `taps` samples, which is how long a wild sample takes to pass."""
-        self._parts, self._shut, self._taps = np.zeros((channels, 2), _PART), np.zeros(channels, np.int64), taps
+    def __init__(self, channels: int, hold: int) -> None:
+        """It stays shut for `hold` samples."""
+        self._parts, self._shut, self._hold = np.zeros((channels, 2), _PART), np.zeros(channels, np.int64), hold
         self._apply = Direct(_apply)
 
     def state(self) -> State:
@@ -51,4 +56,4 @@ class Fence:
 
     def apply(self, primaries: Samples, estimates: Samples, centres: Samples, carried: Samples) -> None:
         """The first two are (channels, time), less the last two. The estimates are changed in place."""
-        self._apply.call(self._parts, self._shut, self._taps, primaries, estimates, centres, carried)
+        self._apply.call(self._parts, self._shut, self._hold, primaries, estimates, centres, carried)

@@ -41,7 +41,7 @@ def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
         real_like(w, s.mu if adapt else 0.0),
         real_like(w, s.threshold + s.tiny),
         real_like(w, s.threshold_share),
-        real_like(w, s.held_share * s.held_energy / (s.held_level + s.tiny)),
+        real_like(w, min(s.held_share * s.held_energy / (s.held_level + s.tiny), 1 / s.tiny)),
         real_like(w, s.held_level),
         real_like(w, 0.0 if is_heard else LEVEL_SHARE),
         real_like(w, s.tiny),
