@@ -72,11 +72,20 @@ class DelayFinder:
     def delay(self, reference: int) -> int | None:
         return int(self._s["delay"][reference]) if self._s["found"][reference] else None
 
+    @property
+    def resolution(self) -> int:
+        """Samples; an echo that seems early by no more may be on time."""
+        return 2 * self._listener.factor
+
+    def has_candidate_near(self, delay: int, reach: int) -> bool:
+        """Whether the last look showed an echo there."""
+        return any(streak and abs(seen - delay) <= reach for seen, _, _, streak, _ in self.echoes.tolist())
+
     def lead(self) -> int:
         """The samples by which an echo has steadily come before its reference, or 0."""
         echoes = zip(self._s["delay"].tolist(), self._s["streak"].tolist(), strict=True)
         lead = max((-delay for delay, streak in echoes if streak >= STEADY), default=0)
-        return lead if lead > 2 * self._listener.factor else 0
+        return lead if lead > self.resolution else 0
 
     def forget(self) -> None:
         """What has been heard no longer holds."""

@@ -20,7 +20,9 @@ from ..core.state import State, fields, fill, nested, part, records, without
 from .alignment import AUDIO_RATES, DelayFinder
 from .bursts import Bursts
 from .centring import make_centring
+from .crosstalk import Crosstalk
 from .delay import make_delay
+from .late_reference import STRETCH, missing_lookahead
 from .listening import Echo
 from .meter import make_meter
 from .passage import Passage, give_out, take_in
@@ -109,6 +111,7 @@ class CancellerEngine(Engine):
         self._finder = DelayFinder(rate, channels, references, max_delay, hop) if is_audio else None
         self._interval = self._finder.interval if self._finder else int(np.clip(rate / 8, 16, 1 << 16))
         self._held = checks.whole("lookahead × samplerate", round(lookahead * rate), 0, checks.MAX_WEIGHTS)
+        self._crosstalk = Crosstalk(rate, references, self._held, self._finder) if self._finder else None
         self._open_passage()
         self.latency, self.warm_up_frames = self._filters.latency + self._held, self._interval
         self.fresh_warnings: tuple[str, ...] = ()  # for the caller to raise once a block is done
@@ -164,9 +167,13 @@ class CancellerEngine(Engine):
         with self.lock:
             while done < count:
                 start, stop = self._filled, self._filled + count - done
+                leak = self._crosstalk if self._crosstalk and self._crosstalk.limit else None
+                stop = min(stop, start + leak.room(start)) if leak else stop
                 stop, self._filled = (stop, stop) if stop < self._interval else (self._interval, 0)
                 enter.call(self._passage, heard, played, done, start, stop)
-                self._filters.process(self._recent[start:stop], self._primary, self._removed, adapt)
+                frames = self._recent[start:stop]
+                learns = leak.allows_learning(frames, start) and adapt if leak else adapt
+                self._filters.process(frames, self._primary, self._removed, learns)
                 leave.call(self._passage, cleaned, done, start, stop, adapt)
                 done += stop - start
                 if not self._filled:
@@ -192,18 +199,53 @@ class CancellerEngine(Engine):
             if bands and self._notes["moves"][0] != bands.moves:
                 self._notes["moves"][0] = bands.moves
                 finder.stand_back()
-            if (seen := finder.hear(recent, bands is not None and bands.fits)) is not None:
+            seen = finder.hear(recent, bands is not None and bands.fits)
+            self._look_for_leak()
+            if seen is not None:
                 self._align(finder, seen)
+        if self.is_complex and adapt:
+            self._look_for_late_reference()
+
+    def _look_for_late_reference(self) -> None:
+        """After 1, 2, 4, 8 and 16 intervals, and then after every 16."""
+        count = self._meter.samples // len(self._recent)
+        if count % 16 == 0 or count.bit_count() == 1:
+            frames = np.delete(self._recent[-STRETCH:], np.s_[1 : self.channels], axis=1)
+            self._notes["late"][0] = missing_lookahead(frames, self._filters.response()[..., 0])
+
+    @property
+    def needed_lookahead(self) -> float:
+        """In seconds, for IQ."""
+        return float((self._held + self._notes["late"][0]) / self.samplerate)
+
+    @property
+    def _has_leak(self) -> bool:
+        return bool(self._crosstalk and self._crosstalk.limit)
+
+    @property
+    def hears_two_talkers(self) -> bool:
+        return bool(self._crosstalk and self._crosstalk.is_certain)
+
+    def _look_for_leak(self) -> None:
+        had_leak = self._has_leak
+        if self._crosstalk:
+            self._crosstalk.review(self._recent)
+        if self._has_leak and not had_leak:  # what has been learnt cancels the wanted sound
+            self._notes["lead"][0] = 0
+            for engine in self._engines:
+                engine.forget_paths()
 
     def _align(self, finder: DelayFinder, seen: list[int]) -> None:
         notes, bands = self._notes, self._bands
+        if self._has_leak:
+            seen = [reference for reference in seen if (finder.delay(reference) or 0) >= self._held - finder.resolution]
         if bands and self.channels > 1:
             bands.lead_with(finder.channel)
         if bands and finder.has_hint:
             bands.expect_echo()
         for reference, engine in product(seen, self._engines):
             engine.align(reference, max(0, finder.delay(reference) or 0))
-        if seen and (finder.identical or finder.lead()):
+        if seen and not self._has_leak and (finder.identical or finder.lead()):
             known = self._wiring.mix_ups(self._held)
             notes["same"][0] |= finder.identical
             notes["lead"][0] = notes["lead"][0] or finder.lead()
@@ -215,7 +257,9 @@ class CancellerEngine(Engine):
             has_sound |= self._centring.has_started[self.channels :]
         mix_ups = self._wiring.mix_ups(self._held)
         messages = mix_ups + self._wiring.silences(has_sound, self._meter.samples)
-        if self._wiring.is_in_vain and not mix_ups:
+        if self._crosstalk and self._has_leak:
+            messages += [] if self.hears_two_talkers else [self._wiring.leak(self._crosstalk.lead)]
+        elif self._wiring.is_in_vain and not mix_ups:
             advice = "Check that it is the signal that reaches the primary"
             if self._time and not self._time.slides and (delay := self._delay() or 0) >= self._taps:
                 advice = (
@@ -300,6 +344,8 @@ class CancellerEngine(Engine):
             self._centring.move(settles=False)
         if self._bands:
             self._bursts.has_ended(self._recent, False)
+        if self._crosstalk:
+            self._crosstalk.allows_learning(self._recent, 0)
         for engine in self._engines:
             engine.prepare()
         primary, reference = self.arguments(np.zeros((1, self.channels + self.references), _SINGLE))
@@ -322,6 +368,7 @@ class CancellerEngine(Engine):
             "centre", self._centring.state() if self._centring else {}
         )
         state |= nested("bursts", self._bursts.state())
+        state |= nested("crosstalk", self._crosstalk.state() if self._crosstalk else {})
         return state | nested("delay", self._finder.state() if self._finder else {})
 
     def state(self) -> State:
@@ -331,3 +378,5 @@ class CancellerEngine(Engine):
         fill(self._own_state(), without("engine", state))
         self._filters.restore(part("engine", state))
         self._filled = self._meter.samples % len(self._recent)
+        if self._crosstalk:
+            self._crosstalk.reread()

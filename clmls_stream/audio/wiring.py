@@ -12,10 +12,11 @@ from .alignment import LOOKAHEAD_MARGIN
 from .meter import Meter, mean_powers
 
 _IN_VAIN = 3.0  # seconds of active reference with nothing removed, before that is worth saying
+_LONG_TURN = 6.0  # and before a talker whom nobody answers is doubted
 _SILENT = 0.5  # seconds of a reference with nothing but zeros, before that is
 _SOMETHING, _LITTLE = 10**0.05, 10**0.01  # 0.5 dB removed; or 0.1 dB, once an echo has been found
 _ACTIVE = 1e-3  # the references' power, over the primary's
-_NOTES = record(whole="same lead moves", real="in_vain")
+_NOTES = record(whole="same lead late moves", real="in_vain")
 
 
 class Wiring(NamedTuple):
@@ -45,7 +46,20 @@ class Wiring(NamedTuple):
                 "Are the primary and the reference swapped? "
                 f"If not, delay the primary: set lookahead (--lookahead) to {early + LOOKAHEAD_MARGIN:.3f}"
             )
+        if notes["late"]:
+            messages.append(
+                "part of the interference reaches the primary before the reference, and cannot be removed. "
+                f"Delay the primary: set lookahead (--lookahead) to {(notes['late'] + lookahead) / self.samplerate:.4g}"
+            )
         return messages
+
+    def leak(self, lead: float) -> str:
+        """`lead` is in seconds."""
+        doubt = ", and check that the two are not swapped" * bool(self.notes["in_vain"][0] > _LONG_TURN)
+        return (
+            f"a sound reaches the primary {1000 * lead:.1f} ms before the reference and is louder there, "
+            f"so it is kept. If it is an echo, set lookahead (--lookahead) to {lead + LOOKAHEAD_MARGIN:.3f}{doubt}"
+        )
 
     def silences(self, has_sound: Samples, samples: int) -> list[str]:
         """`has_sound` marks references that are not silent, whatever whole intervals have shown."""

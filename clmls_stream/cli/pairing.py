@@ -4,16 +4,25 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..audio.alignment import AUDIO_RATES, LONGEST_LEAD, LOOKAHEAD_MARGIN
+from ..audio.canceller import Canceller
+from ..audio.crosstalk import FARTHEST
 from ..audio.offset import ENOUGH, find_offset
 from ..core.checks import Samples
+from ..core.processor import engine_of
 from ..files.reader import Reader, warn
 from ..files.reading import Reading, open_reader
 from ..files.replay import Resampled, beside
+from ..files.replay import opening as opening_of
 
 _LATEST = 0.9  # seconds; a stream finds a delay up to here by itself, with room for it to grow
+_LEAST_LEAD = 0.001  # seconds
+_TRIAL, _IQ_TRIAL = 60, 1 << 18  # seconds of sound, and samples of IQ, that are tried before lining up
 _LEFT = 0.1  # seconds of delay that are left after lining up, for what comes before the loudest echo
 
 
@@ -64,6 +73,14 @@ def pair_up(
             primary = (block[:, picks].sum(axis=1) for block in blocks_of_source(again))
             return find_offset(primary, (block[:, channel] for block in others), rate) or 0.0
 
+    def paired(blocks: Iterator[Samples], references: int, offset: float, lead: float) -> Pair:
+        if align and may_look_ahead and (source.is_complex or _LEAST_LEAD < lead <= FARTHEST):
+            start, rest = opening_of(blocks, _IQ_TRIAL if source.is_complex else round(_TRIAL * rate))
+            trial, blocks = _tried(start, len(picks), rate), chain([start], rest)
+            if source.is_complex or trial.hears_two_talkers:
+                return Pair(blocks, references, offset, _late_reference(trial.needed_lookahead, rate))
+        return Pair(blocks, references, offset, _lookahead(lead))
+
     if not paths:
         others = _signals(source, chosen, picks)
         if not others:
@@ -72,7 +89,7 @@ def pair_up(
                 f"{source.name} has {has}, so there is no reference: give one with --reference, or try `hum`"
             )
         lead = -min(delay_of(None, index) for index in others[:4]) if may_look_ahead else 0.0
-        return Pair((block[:, picks + others] for block in source.blocks()), len(others), 0.0, _lookahead(lead))
+        return paired((block[:, picks + others] for block in source.blocks()), len(others), 0.0, lead)
 
     references = [as_reference(resources.enter_context(open_reader(*file))) for file in files]
     offsets, lead = [0.0] * len(paths), 0.0
@@ -85,9 +102,22 @@ def pair_up(
         reference.shift(round(offsets[index] * rate))
         when = f"{abs(delay):.2f} s {'after' if delay > 0 else 'before'}"
         warn(f"the echo in {source.name} comes {when} its sound in {path}, so the two files were lined up")
-    return Pair(
-        beside(source, picks, references), sum(one.channels for one in references), offsets[0], _lookahead(lead)
-    )
+    return paired(beside(source, picks, references), sum(one.channels for one in references), offsets[0], lead)
+
+
+def _tried(frames: Samples, primaries: int, rate: float) -> Any:
+    """The engine of a canceller that has heard these."""
+    references, kind = frames.shape[1] - primaries, complex if np.iscomplexobj(frames) else None
+    canceller = Canceller(rate, references=references, dtype=kind)
+    with warnings.catch_warnings(action="ignore"):
+        canceller.process(frames[:, 0], frames[:, primaries:])
+    return engine_of(canceller)
+
+
+def _late_reference(lookahead: float, rate: float) -> float:
+    if lookahead:
+        warn(f"the reference comes late, so the primary was lined up with it by {lookahead * rate:.0f} samples")
+    return lookahead
 
 
 def _blocks_of(reference: Resampled) -> Iterator[Samples]:
@@ -104,7 +134,7 @@ def _signals(reader: Reader, chosen: list[str] | None, taken: list[int]) -> list
 
 
 def _lookahead(lead: float) -> float:
-    if not 0.001 < lead <= LONGEST_LEAD + 0.001:
+    if not _LEAST_LEAD < lead <= LONGEST_LEAD + 0.001:
         return 0.0
     warn(
         f"the echo comes {1000 * lead:.1f} ms before the reference, so the two were aligned. "

@@ -6,6 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ..antenna.geometry import Array
 from ..core import checks
 from ..core.checks import Samples
-from .markers import is_marker
+from .markers import has_marker_name, holds_codes
 
 if TYPE_CHECKING:
     from .media import Container
@@ -47,6 +48,7 @@ class Reader(ABC):
         self.sample_type: str | None = None  # libsndfile's name for the sample type, for an output to follow
         self.is_complex = False
         self.position = 0
+        self._ahead: Samples = np.zeros((0, channels))  # frames before that, which have only been looked at
         self.extras: list[str] = []  # in words, what the file holds beside these channels
         self.left_out: list[str] = []  # its signals at other rates
         self.trimmings: Trimmings | None = None
@@ -124,10 +126,13 @@ class Reader(ABC):
         """As `select`, for a file with several sample rates: a reader for each that is chosen, and indices in it."""
         return [(self, self.select(choices))]
 
-    @property
+    @cached_property
     def markers(self) -> list[int]:
-        """The channels that hold events, unless all seem to."""
-        found = [index for index, name in enumerate(self.names) if is_marker(name)]
+        """The channels that hold events, by their names and their first values, unless all seem to."""
+        named = [index for index, name in enumerate(self.names) if has_marker_name(name)]
+        if named:
+            self._ahead = self._advance(_VALUES_A_BLOCK)
+        found = [index for index in named if holds_codes(self._ahead[:, index].real)]
         return found if len(found) < self.channels else []
 
     def known_rate(self) -> float:
@@ -140,6 +145,9 @@ class Reader(ABC):
             yield block
 
     def _advance(self, count: int) -> Samples:
+        if len(self._ahead):
+            block, self._ahead = self._ahead[:count], self._ahead[count:]
+            return block
         block = self.next_block(min(count, _VALUES_A_BLOCK // self.channels))
         self.position += len(block)
         return block

@@ -9,6 +9,8 @@ import clmls_stream as cs
 from benchmarks.signals import babble, decibels, noise, room, through
 from tests.identification import red
 
+pytestmark = pytest.mark.filterwarnings("ignore:the (primary and a reference|echo comes)")  # for a while they are
+
 
 def sound(seed, count):
     far = babble(seed, count)

@@ -11,8 +11,8 @@ from ...core.kernels.allocation import aligned_zeros
 from ...core.kernels.target import BYTES
 from ...core.levels import decibels
 from ...core.processor import Engine
-from ...core.state import State, fields, fill, nested
-from .finding import AUDIO_RATE, Harmonics, Search, Spectrum, folded
+from ...core.state import State, fields, fill, nested, passing
+from .finding import AUDIO_RATE, Harmonics, Search, Spectrum, folded, refined
 from .layout import CHANNEL, RUNNING, SETTINGS, Buffers, Line, Wave
 from .subtracting import run
 
@@ -20,6 +20,7 @@ _HOP = 0.02  # seconds
 _SEARCH_EVERY, _LOOK_EVERY = 0.2, 0.6  # seconds, before hum is found and after
 _SEARCH_WINDOW, _WINDOW = 1.0, 2.0
 _MOST_HARMONICS, _MOST_ALIASED = 64, 15
+_RUMBLE_SECTIONS, _RUMBLE_CORNER = 4, 0.6  # first-order ones, and their corner over the mains frequency
 _SEARCH_RATE = 2500  # Hz; the search needs no more, so it decimates
 
 
@@ -81,9 +82,12 @@ class HumEngine(Engine):
         slowest, *keeps = (3.0, 0.95, 0.7) if rate >= AUDIO_RATE else (5.0, 0.85, 0.25)
         pole = np.exp(-2 * np.pi * min(self._nominals[0], rate / 4) / rate)
         self._buffers = Buffers(
-            settings=np.array([(self._hop, rate, pole, slowest, 1 / max(8, 0.03 * rate), *keeps)], SETTINGS),
+            settings=np.array(
+                [(self._hop, rate, pole, pole**_RUMBLE_CORNER, slowest, 1 / max(8, 0.03 * rate), *keeps)], SETTINGS
+            ),
             running=np.zeros(1, RUNNING),
             channels=np.zeros(channels, CHANNEL),
+            rumble=np.zeros((channels, _RUMBLE_SECTIONS * (rate >= AUDIO_RATE))),
             lines=aligned_zeros((channels, len(Line), width), float),
             waves=aligned_zeros((len(Wave), width), float),
         )
@@ -144,6 +148,8 @@ class HumEngine(Engine):
             if s["samples"] > self._interval and (
                 found := self._search.look(self._spectrum(_SEARCH_WINDOW, factor, 3), elapsed)
             ):
+                if self.samplerate >= AUDIO_RATE:
+                    found = refined(self._spectrum(_WINDOW, factor, 3), found)
                 s["frequency"], self._retuned = found, True
                 self._harmonics.look(self._spectrum(_SEARCH_WINDOW, self._factor, 2), found, elapsed, is_first=True)
                 self._choose_harmonics()
@@ -186,6 +192,7 @@ class HumEngine(Engine):
                 "variance"
             ] = b.lines[:, Line.gradient_real :] = 0
             b.lines[:, Line.imaginary] *= -1
+            b.rumble[:] = 0
             self._retuned = True
 
     def prime(self, opening: Samples) -> None:
@@ -241,6 +248,7 @@ class HumEngine(Engine):
         b, count = self._buffers, len(self._orders)
         state = fields(b.running) | fields(b.channels) | {row.name: b.lines[:, row, :count] for row in Line}
         state |= {f"wave.{row.name}": b.waves[row, :count] for row in Wave}
+        state |= passing({"rumble": b.rumble})
         state |= {"recent": np.roll(self._recent, -int(self._s["samples"]), axis=0)}
         return state | nested("search", self._search.state()) | nested("harmonics", self._harmonics.state())
 

@@ -7,7 +7,8 @@ import soxr
 from numpy import fft
 
 from ...core.checks import Samples
-from ...core.state import State, fields, record
+from ...core.state import State, fields, nested, record
+from .notes import BANDS, Notes
 
 AUDIO_RATE = 4000  # Hz; from here up the signal may be music, and a line must last longer to count
 LINGER = 10.0  # seconds for which a harmonic stays cancelled after it was last seen
@@ -18,11 +19,12 @@ _LARGEST_GAP = 4  # orders from one harmonic to the next, or to the first: a lon
 _HIGHEST = 56  # orders in which a comb is looked for
 _COMB, _COMB_CANDIDATES = 4, np.linspace(-0.012, 0.012, 97)  # this many harmonics in a row need no lower one
 _CLEAR, _PRESENT, _FAINT = 30.0, 12.0, 5.5  # a line over the median of its surroundings; the last is of its mean
+_SURE = 200.0  # and one whose size and pitch are measured well
 _AVERAGING = 4.0  # seconds
 _SENSOR_WAIT, _AUDIO_WAIT, _LONG_WAIT = 0.15, 1.3, 8.0  # seconds for which a line must hold still
 _NAMED_WAIT = 0.5  # in sound, when the user has named the mains; among notes it is then the usual wait
 _BURIED = 1e-4  # the strongest harmonic's power, over that of everything near and above the fundamental
-_NOTES, _NOTE = 3, 100.0  # this many other lines, this prominent, are music
+_NOTE = 100.0  # the prominence of a line that may be one
 _SEARCH = record(real="frequency size steady looked musical")
 
 
@@ -104,13 +106,25 @@ class Spectrum:
         shift = np.clip(0.5 * (left - right) / min(left - 2 * middle + right, -1e-9), -1, 1)
         return float(near[top] + shift * step), float((powers[top] @ self._scale**2) ** 0.5 / self._length)
 
-    def other_lines(self, fundamental: float) -> int:
-        """How many lines below 1 kHz are no harmonics of this."""
-        centres = np.arange(36.0, min(1000.0, 0.45 * self.samplerate), 12)
+    def lines(self) -> Samples:
+        """The frequency of the most prominent in each of the notes' bands, or 0."""
+        centres = BANDS[: np.searchsorted(BANDS, 0.45 * self.samplerate)]
         near = np.add.outer(centres, np.arange(-6, 6, 0.5))
         prominence = self.power(near).sum(axis=2) / self.floor(centres).sum(axis=1)[:, None]
-        lines = near[np.arange(len(near)), prominence.argmax(axis=1)][prominence.max(axis=1) > _NOTE]
-        return int((abs(folded(lines, fundamental)) > 2 + 0.002 * lines).sum())
+        lines = near[np.arange(len(near)), prominence.argmax(axis=1)] * (prominence.max(axis=1) > _NOTE)
+        return np.pad(lines, (0, len(BANDS) - len(lines)))
+
+
+def refined(spectrum: Spectrum, fundamental: float) -> float:
+    """From a longer window than the search's. A faint line is slow to pull the frequency its way later."""
+    line = np.array([fundamental])
+    (power,), (floor,) = spectrum.power(line), spectrum.floor(line)
+    return spectrum.peak(fundamental, floor)[0] if _pooled(power / floor) > _CLEAR else fundamental
+
+
+def _as_music(seconds: float, notes: Notes, fundamental: float) -> float:
+    """For how much longer the signal counts as music."""
+    return LINGER if notes.are_music(fundamental) else 0.0 if notes.stand_still(fundamental) else seconds
 
 
 def _pooled(prominence: Samples) -> Samples:
@@ -136,15 +150,18 @@ class Search:
         self._samplerate, self._nominals, self._is_named = samplerate, nominals, is_named
         self._records = np.zeros(len(nominals), _SEARCH)
         self._means = np.zeros((len(nominals), _LARGEST_GAP, len(_CANDIDATES)))
+        self._notes = Notes()
 
     def state(self) -> State:
-        return fields(self._records) | {"means": self._means}
+        return fields(self._records) | {"means": self._means} | nested("notes", self._notes.state())
 
     def clear(self) -> None:
         self._records[:] = self._means[:] = 0
 
     def look(self, spectrum: Spectrum, elapsed: float) -> float | None:
         """The mains frequency, once one has held still for long enough."""
+        if self._samplerate >= AUDIO_RATE and spectrum.resolution < 1.1:
+            self._notes.follow(spectrum.lines(), elapsed)
         found = [self._look_near(index, spectrum, elapsed) for index in range(len(self._nominals))]
         strength, frequency = max(found)
         return frequency if strength else None
@@ -167,8 +184,7 @@ class Search:
         if not is_clear and (buzz := self._buzz(spectrum, nominal)):
             is_clear, strength, (frequency, size) = True, 1.0, buzz
         is_sound = rate >= AUDIO_RATE
-        if is_sound and spectrum.resolution < 1.1 and spectrum.other_lines(frequency if is_clear else 1e4) >= _NOTES:
-            s["musical"] = LINGER
+        s["musical"] = _as_music(s["musical"], self._notes, frequency if is_clear else 1e4)
         off = abs(frequency / nominal - 1)
         if not strength or off > (_USUAL_RANGE if s["musical"] else _RANGE):
             s["steady"] = max(0.0, s["steady"] - 2 * elapsed)
@@ -186,8 +202,9 @@ class Search:
             else _SENSOR_WAIT
         )
         is_strict = wait > _SENSOR_WAIT  # a note dies away, and hum does not
-        same_pitch = abs(frequency - s["frequency"]) < nominal * (0.0015 if is_strict else 0.004)
-        if same_pitch and (not is_strict or 0.8 * s["size"] < size < 1.25 * s["size"]):
+        doubt = max(1.0, (_SURE / max(prominence.max(), _CLEAR)) ** 0.5)  # noise shakes a faint line
+        same_pitch = abs(frequency - s["frequency"]) < nominal * (0.0015 * doubt if is_strict else 0.004)
+        if same_pitch and (not is_strict or s["size"] / 1.25**doubt < size < s["size"] * 1.25**doubt):
             s["steady"] += elapsed
         else:
             s["steady"] = max(0.0, s["steady"] - 3 * elapsed)
@@ -220,6 +237,7 @@ class Harmonics:
         self.buried = np.zeros(channels, bool)  # the hum is far below the rest of the channel
         self.musical = np.zeros(1)  # seconds for which the signal will yet count as music
         self._age = np.zeros(1)  # what that mean would be for a phase that never moved
+        self._notes = Notes()
 
     def state(self) -> State:
         return {
@@ -230,7 +248,7 @@ class Harmonics:
             "age": self._age,
             "buried": self.buried,
             "musical": self.musical,
-        }
+        } | nested("notes", self._notes.state())
 
     @property
     def is_settled(self) -> bool:
@@ -251,8 +269,9 @@ class Harmonics:
         seen[0] = seen[0].any() or (is_first and not seen[:_LARGEST_GAP].any()) or self._means[0].mean() > 0.5 * _FAINT
         seen[:, spectrum.is_stepwise] = False
         self._last[:] = prominence
-        is_music = rate >= AUDIO_RATE and spectrum.other_lines(fundamental) >= _NOTES
-        self.musical[:] = LINGER if is_music else np.maximum(self.musical - elapsed, 0)
+        if rate >= AUDIO_RATE:
+            self._notes.follow(spectrum.lines(), elapsed)
+        self.musical[:] = _as_music(max(0.0, self.musical[0] - elapsed), self._notes, fundamental)
         if self.musical[0] and not is_first:  # a note can rest on a harmonic for a while
             seen &= (self.linger > 0) | (self._means > 0.9 * _CLEAR)
 

@@ -32,6 +32,9 @@ def set_waves(b: Buffers) -> None:
             * ((1 - settings.pole * turn.conjugate()) * change.conjugate()).conjugate()
             / (abs(change) ** 2 + 1e-12)
         )
+        for _ in range(b.rumble.shape[1]):
+            error *= ((1 - settings.rumble_pole * turn.conjugate()) * change.conjugate()).conjugate()
+            error /= abs(change) ** 2 + 1e-12
         for row, value in ((Wave.real.value, wave), (Wave.turn_real.value, turn), (Wave.error_real.value, error)):
             waves[row, k], waves[row + 1, k] = value.real, value.imag
         wave, turn = wave * first, turn * first_turn

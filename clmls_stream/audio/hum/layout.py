@@ -17,12 +17,13 @@ CHANNEL = record(
     whole="held buried",  # samples for which the input has not changed; whether the hum is far below the signal
     real="last_input last_residual error noise usual weights variance lasting_weights brake offset",
 )
-SETTINGS = record(whole="hop", real="samplerate pole slowest noise_rate trend_keep lasting_keep")
+SETTINGS = record(whole="hop", real="samplerate pole rumble_pole slowest noise_rate trend_keep lasting_keep")
 
 
 class Buffers(NamedTuple):
     settings: Samples
     running: Samples
     channels: Samples
+    rumble: Samples  # (channels, sections): what each further high-pass of the error takes off
     lines: Samples  # (channels, rows, harmonics)
     waves: Samples  # (rows, harmonics)

@@ -1,6 +1,7 @@
 """Subtract the hum from every channel, and take each harmonic's step, sample by sample.
 
-The error is the residual through a high-pass filter, so an offset or a wandering baseline has no part in it.
+The error is the residual through a high-pass filter, so an offset or a wandering baseline has no part in it. At the
+rates of sound the filter is steeper, against rumble.
 """
 
 from typing import Any
@@ -89,8 +90,11 @@ def run(b: Buffers, frames: Samples, cleaned: Samples, adapt: bool, retuned: boo
             if _is_muted(c, x, error, half_cycle):
                 residual = x
             else:
-                c.noise += settings.noise_rate * (error * error - c.noise)
                 c.error, c.last_residual = error, residual
+                for section in range(b.rumble.shape[1]):
+                    error -= b.rumble[channel, section]
+                    b.rumble[channel, section] += (1 - settings.rumble_pole) * error
+                c.noise += settings.noise_rate * (error * error - c.noise)
                 if adapt and s.frequency:
                     loudness = max(c.noise, 0.25 * error * error)
                     weight, ordinary = 1 / max(1.0, c.brake), _ORDINARY * c.usual + 1e-200

@@ -64,19 +64,28 @@ def bring_back(taps: Samples, gain: float) -> None:
 
 
 @inline
-def is_search_due(tuning: Tuning, state: Changes, lead: Frame, fit: Fit, trust: Trust, playback: Playback) -> bool:
-    state.wait, state.settling = max(0, state.wait - 1), max(0.0, state.settling - float(lead.seconds))
-    if fit.steady_fit > GOOD_FIT or playback.quiet:
-        state.fruitless = 0
+def _is_lost(tuning: Tuning, state: Changes, fit: Fit, trust: Trust) -> bool:
     falters = abs(fit.size_error) > tuning.suspicious or fit.fit < POOR_FIT
     is_lost = state.settling > 0 or (falters and trust.error > tuning.least_loss * trust.heard)
-    return bool(state.kept and not state.wait and playback.peak and is_lost)
+    return bool(state.kept and not state.wait and is_lost)
 
 
 @inline
-def could_be_echo(trust: Trust, playback: Playback, gain: float) -> bool:
+def is_search_due(
+    tuning: Tuning, state: Changes, lead: Frame, fit: Fit, trust: Trust, playback: Playback, gain: float
+) -> bool:
     """`gain` is the path's, in power."""
-    return playback.peak * gain * LOUDEST_CHANGE > trust.heard
+    state.wait, state.settling = max(0, state.wait - 1), max(0.0, state.settling - float(lead.seconds))
+    if fit.steady_fit > GOOD_FIT or playback.quiet:
+        state.fruitless = 0
+    could_be_echo = playback.peak * gain * LOUDEST_CHANGE > trust.heard
+    return could_be_echo and _is_lost(tuning, state, fit, trust)
+
+
+@inline
+def is_long_shot_due(tuning: Tuning, state: Changes, lead: Frame, fit: Fit, trust: Trust, number: int) -> bool:
+    """A primary that is too loud to be an echo is nearly always a talker. But the gain may be what is wrong."""
+    return number % round(tuning.rarely / lead.seconds) == 0 and _is_lost(tuning, state, fit, trust)
 
 
 @inline

@@ -12,7 +12,7 @@ from . import blend, trust
 from .align import absorb_lag, follow_drift, least_offset, measure_lateness, retake_references, slot_of, take_references
 from .background import follow_background
 from .blend import blend_filters
-from .changes import bring_back, could_be_echo, is_search_due, is_worth_keeping, keep_path, note_search
+from .changes import bring_back, is_long_shot_due, is_search_due, is_worth_keeping, keep_path, note_search
 from .comfort import fill_in
 from .filters import FAST, SLOW, filter_frame
 from .fit import judge_fit
@@ -20,7 +20,7 @@ from .gate import choose_gains
 from .guard import is_guarding
 from .playback import follow_playback
 from .residual import doubt_estimate, estimate_residual
-from .search import find_path, scout
+from .search import LOUDEST_CHANGE, find_path, scout
 from .split import frames_seen, hop_of, join, pass_samples, split_primary
 from .stage import Filter, Frame, Scale, Signals, fill_row, scale_row
 from .stages import Stages
@@ -114,13 +114,12 @@ def _follow_changes(stages: Stages, lead: Frame) -> None:
         stages.trust.states[state.lead],
         stages.uncertainty.tracks[state.lead, 0].gain,
     )
-    if not is_search_due(tuning, state, lead, fit, trusted, stages.playback.states[0]):
-        return
-    is_expected = could_be_echo(trusted, stages.playback.states[0], gain)
-    if not is_expected and frames_seen(stages.streams) % round(tuning.rarely / stages.seconds):
+    playback, number = stages.playback.states[0], frames_seen(stages.streams)
+    is_expected = is_search_due(tuning, state, lead, fit, trusted, playback, gain)
+    if not (is_expected or (playback.peak and is_long_shot_due(tuning, state, lead, fit, trusted, number))):
         return
     present = least_offset(alignment.places) + alignment.clock[0].lag
-    hops, volume = find_path(stages.search, lead, frames_seen(stages.streams), present / hop)
+    hops, volume = find_path(stages.search, lead, number, present / hop)
     moved = abs(hops * hop - present) > hop / 8
     if not is_expected and (moved or not volume):
         return
@@ -131,8 +130,8 @@ def _follow_changes(stages: Stages, lead: Frame) -> None:
         retake_references(alignment, stages.streams)
         for microphone in range(len(stages.heard)):
             _go_back(stages, _frame_of(stages, microphone, True), volume, moved)
-            for reference in range(0 if is_expected else len(alignment.places)):  # a burst had set that gain
-                forget_gain(stages.uncertainty.tracks[microphone, reference])
+            for reference in range(0 if is_expected and volume < LOUDEST_CHANGE else len(alignment.places)):
+                forget_gain(stages.uncertainty.tracks[microphone, reference])  # a burst had set it
         for age in range(len(stages.search.predicted)):
             scale_row(stages.search.predicted[age], stages.search.predicted.shape[1], volume)
 

@@ -105,6 +105,14 @@ class SubbandEngine:
             for name in names:
                 row_of(table, rows, name)[:] = 0
 
+    def forget_paths(self) -> None:
+        """They are learnt anew once an echo is seen."""
+        stages = self._stages
+        by_tap(stages.filters)[..., :2, :] = stages.search.predicted[:] = 0
+        stages.alignment.places["aligned"] = stages.alignment.clock["drift"] = self._changes["kept"][:] = 0
+        self._drop_planned_steps()
+        self.forget_levels()
+
     def prepare(self) -> None:
         self._retake.call(self._pinned)
 

@@ -214,20 +214,25 @@ class TimeEngine:
         lines = self._lines
         source = np.arange(lines.taps) + offset - lines.offsets[reference]
         kept, lines.offsets[reference] = source.clip(0, lines.taps - 1), offset
-        for learner in self._learners:
-            weights = learner.step.weights.copy()
-            by_tap = weights.reshape(len(weights), lines.taps, -1)
+        weights = [learner.step.weights.copy() for learner in self._learners]
+        for own in weights:
+            by_tap = own.reshape(self._channels, lines.taps, -1)
             by_tap[..., reference] = by_tap[:, kept, reference] * (source == kept)
-            learner.step.restart(np.array([self._subspace.project(row) for row in weights]))
+        self._restart(weights)
+
+    def forget_paths(self) -> None:
+        self._restart([np.tile(self._subspace.origin, (self._channels, 1))] * len(self._learners))
+
+    def _restart(self, weights: list[Samples]) -> None:
+        """Each learner from its own."""
+        for learner, own in zip(self._learners, weights, strict=True):
+            learner.step.restart(np.array([self._subspace.project(row) for row in own]))
             learner.has_gap[...] = True
         self._reread()
         if self._room:
             self._room.renew()
-            self._restart_trim()
-
-    def _restart_trim(self) -> None:
-        if self._room and self._room.trim:
-            self._room.trim.restart()
+            if self._room.trim:
+                self._room.trim.restart()
 
     def prepare(self) -> None:
         """Reach the kernels that only the end of a room's review calls."""
