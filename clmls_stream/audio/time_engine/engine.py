@@ -160,21 +160,19 @@ class TimeEngine:
         self._fence.apply(primaries, estimates, self._baseline.of_primaries, self._baseline.carried)
         return estimates + fixed if self._origin else estimates
 
-    @property
-    def _needs_challenger(self) -> bool:
-        """Sensors are slow enough to afford it whenever it differs from the champion."""
-        return self.is_sensor and self._learners[0].step.is_error_coloured
-
     def _review(self) -> None:
-        self._contest.review()
-        if self._needs_challenger:
-            self._contest.resting = 0
+        """Under a white error the two learners are alike, so a rest goes on. Sensors can afford to take no other."""
+        contest, is_coloured = self._contest, self._learners[0].step.is_error_coloured
+        if is_coloured or not contest.resting:
+            contest.review()
+        if is_coloured and self.is_sensor:
+            contest.resting = 0
 
     def _judge(self) -> None:
         if not self._challenger.step.is_learning:
             self._contest.restart()
             return
-        self._contest.judge(may_rest=not self._needs_challenger)
+        self._contest.judge(may_rest=not (self.is_sensor and self._learners[0].step.is_error_coloured))
         self._contest.error_filter[:] = self._challenger.step.error_filter
 
     def _reread(self) -> None:

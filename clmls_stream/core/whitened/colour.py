@@ -20,7 +20,7 @@ from ..kernels.sums import add_outputs
 from .hop import Hops, closed_line, closed_wanted
 
 ORDER = 16
-LEAST_FITTED, MOST_FITTED = 256, 512  # the latest errors: the hop's, within these limits
+FITTED = 256  # the latest errors, whatever the hop
 _SAMPLES_PER_ORDER = 4
 _SMOOTHING = 0.003  # cycles a sample
 _YOUNG = 3.0  # filter lengths
@@ -37,18 +37,12 @@ class Colour(NamedTuple):
 def make_colour(dtype: np.dtype[Any]) -> Colour:
     rows = np.zeros((_ROWS, ORDER + 1), dtype)
     rows[_FILTER, 0] = 1
-    return Colour(rows, padded_rows(MOST_FITTED + 2 * ORDER, dtype=dtype))
+    return Colour(rows, padded_rows(FITTED + 2 * ORDER, dtype=dtype))
 
 
 def filter_of(colour: Colour) -> Samples:
     """A view."""
     return colour.rows[_FILTER]  # type: ignore[no-any-return]
-
-
-@routine
-def _fitted(hops: Hops) -> int:
-    counts = hops.counts[0]
-    return int(min(counts.known, max(LEAST_FITTED, min(counts.closed, MOST_FITTED))))
 
 
 @routine
@@ -58,7 +52,7 @@ def add_errors(colour: Colour, hops: Hops, weights: Samples, primary: int, age: 
     Young weights can fit a slow wanted signal by chance, and hide its colour. So some of their output is put back.
     """
     believed = 1 - _YOUNG / max(age, _YOUNG)
-    errors, wanted, count = colour.errors, closed_wanted(hops, primary), _fitted(hops)
+    errors, wanted, count = colour.errors, closed_wanted(hops, primary), min(hops.counts[0].known, FITTED)
     a, lags, own = colour.rows[_FILTER], colour.rows[_LAGS], colour.rows[_OWN_LAGS]
     clear(errors)
     add_outputs(weights, closed_line(hops), ZERO, hops.channels, errors[:count])
@@ -82,7 +76,7 @@ def add_errors(colour: Colour, hops: Hops, weights: Samples, primary: int, age: 
 def fit_filter(colour: Colour, hops: Hops) -> bool:
     """Of the order with the shortest description. False if the error is as good as white."""
     a, trial, before, lags = colour.rows[_FILTER], colour.rows[_TRIAL], colour.rows[_BEFORE], colour.rows[_LAGS]
-    count, counts = _fitted(hops), hops.counts[0]
+    count, counts = min(hops.counts[0].known, FITTED), hops.counts[0]
     for lag in range(ORDER + 1):
         put(lags, lag, scaled(at(lags, lag), np.exp(-2 * (np.pi * _SMOOTHING * lag) ** 2)))
         put(a, lag, 0 if lag else 1)

@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Samples
 from ..state import record
 from .budget import ROUNDS as BUDGET_ROUNDS
-from .colour import LEAST_FITTED, ORDER
+from .colour import FITTED, ORDER
 from .memories import Memory
 from .toeplitz import group_size, samples_in_block, transform_size
 
@@ -139,7 +139,7 @@ class _Writer:
 
     def whitening(self) -> None:
         channels, primaries = self.shape.channels, self.shape.primaries
-        self.add(Op.ADD_ERRORS, 0, 0, LEAST_FITTED * (3 + self.mac * (self.size + 2 * ORDER)), primaries)
+        self.add(Op.ADD_ERRORS, 0, 0, FITTED * (3 + self.mac * (self.size + 2 * ORDER)), primaries)
         is_white = self.add(Op.FIT_COLOUR, 0, 0, 4 * ORDER**2)
         each = 2 * self.mac * ORDER / (1 + primaries)
         self.add(Op.WHITEN, 0, 0, each * self.size, 1 + primaries, for_sample=each * (channels + primaries))

@@ -67,7 +67,7 @@ def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, comin
                 clock.solving, clock.waiting = PAYING, True
             if clock.solving == SOLVING:
                 room = unpaid - _LOAN if is_done else min(ahead, space - _LOAN)
-            elif unpaid > 0:
+            elif unpaid > max(0, clock.due - counts.usable):  # else it is paid for before the hop can close
                 room = unpaid
             else:
                 clock.solving = IDLE

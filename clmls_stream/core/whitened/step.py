@@ -11,7 +11,7 @@ from ..sparsity import Sparsity
 from ..state import State, fields, fill, nested, passing
 from ..subspace import Subspace
 from .budget import budget_and_slope
-from .colour import LEAST_FITTED
+from .colour import FITTED
 from .hop import make_hops
 from .limits import limits_of
 from .memories import AUTOMATIC, CAUTIOUS, LEAST_LENGTH, assign_weights, bank_state, fixed, make_bank
@@ -94,7 +94,7 @@ class WhitenedStep:
         self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide, whitens_error), memories)
 
         huge = 1e-7 * float(np.finfo(dtype).max)
-        hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory, LEAST_FITTED * whitens_error)
+        hops = make_hops(taps, channels, primaries, longest, wide, huge, offset_memory, FITTED * whitens_error)
         bank = make_bank(memories, size, channels, primaries, wide)
         self._work = work = make_work(hops, bank, limits_of(subspace, wide), self._plan.stages, shape.order * channels)
         self._toeplitz = None if is_matrix else make_toeplitz(taps, channels, len(memories), longest, wide)
