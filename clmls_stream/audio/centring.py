@@ -37,6 +37,8 @@ def _move(columns: Samples, settles: bool, opening: int) -> None:
         mean = s.total / s.count if span else s.lowest
         is_left_behind = abs(mean - centre) > _LEFT_BEHIND * max(span, s.usual_span)
         s.usual_span = span * ((s.usual_span or span) / span) ** _KEPT if span else s.usual_span
+        if settles and s.place == Place.NEW and centre == 0 and s.count < 2 * opening and not is_left_behind:
+            continue  # it has crossed zero, and only a longer mean can show a small offset
         if s.place == Place.NEW:
             centre = (mean if abs(mean) > _NO_OFFSET * span else 0.0) if settles or is_left_behind else centre
             s.place, s.lowest_before, s.highest_before = Place.HOME.value, s.lowest, s.highest
@@ -57,6 +59,7 @@ class Centring(NamedTuple):
 
     columns: Samples
     opening: int  # samples
+    unbroken: int  # the first so many stay at their first value as they cross zero, which would put a step in them
 
     def state(self) -> State:
         since_version_4 = ["place", "moved", "home", "lowest_before", "highest_before", "reach", "usual_span"]
@@ -79,8 +82,8 @@ class Centring(NamedTuple):
         _move(self.columns, settles, self.opening)
 
 
-def make_centring(samplerate: float, columns: int) -> Centring:
-    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)))
+def make_centring(samplerate: float, columns: int, unbroken: int) -> Centring:
+    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)), unbroken)
     centring.clear()
     return centring
 
@@ -98,7 +101,7 @@ def centre_frames(centring: Centring, frames: Samples) -> None:
                 if age == 0:
                     centre, age = value, int(value != 0)  # a stream may begin with zeros that are not the sensor's
                 else:
-                    centre, age = 0.0 if centre and value * centre <= 0 else centre, age + 1
+                    centre, age = 0.0 if value * centre <= 0 and index >= centring.unbroken else centre, age + 1
             lowest, highest = value if value < lowest else lowest, value if value > highest else highest
             total += value
             put(frames, place, value - centre)

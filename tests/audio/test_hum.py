@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import clmls_stream as cs
 from benchmarks.hum import cases
@@ -122,3 +123,14 @@ def test_at_a_high_rate_priming_stops_early_and_a_late_harmonic_is_still_found()
     rest = noise(0, count) / 1000
     error = cs.replay(cs.HumCanceller(24000), hum + rest, prime=True) - rest
     assert max(decibels(error[:2400], hum), decibels(error[20 * 24000 :], hum)) < -35
+
+
+@pytest.mark.parametrize("rate", [4096, 16000])
+@pytest.mark.parametrize("beside", ["lines", "rumble"])
+def test_hum_in_a_fast_sensor_is_not_taken_for_music_or_lost_in_rumble(rate, beside):
+    t = np.arange(32 * rate) / rate
+    rumble = signal.sosfilt(signal.butter(8, 10, fs=rate, output="sos"), noise(1, len(t)))
+    lines = sum(5 * np.sin(2 * np.pi * f * t) for f in (36.7, 331.9, 502.3))
+    hum, line = 0.4 * np.sin(2 * np.pi * 60.02 * t), np.exp(2j * np.pi * 60.02 * t) * np.blackman(len(t)) ** 2
+    x = noise(0, len(t)) + hum + (lines if beside == "lines" else 1000 * rumble / rumble.std())
+    assert abs(cs.HumCanceller(rate).process(x) @ line) < 0.125 * abs(hum @ line)

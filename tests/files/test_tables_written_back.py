@@ -78,3 +78,33 @@ def test_a_signal_in_an_accountants_notation_is_not_taken_for_notes(cli, negativ
     rows = [f"{n / 250},{x},{negative.format(abs(x)) if n % 3 else abs(x)}" for n, x in enumerate(VALUES)]
     Path("in.csv").write_text("\n".join(["time,a,b", *rows]))
     assert "line 3" in cli("hum", "in.csv", "-o", "out.csv").error
+
+
+def test_a_voltage_named_like_a_marker_is_a_signal(cli):
+    stimulus, hum = noise(0, 5000), 5 * np.sin(2 * np.pi * 50 * np.arange(5000) / 250)
+    np.savetxt("hum.csv", np.c_[noise(1, 5000) + hum, stimulus + hum], "%.4f", ",", header="Fz,stim", comments="")
+    assert cli("hum", "hum.csv", "--samplerate", 250, "-o", "out.csv").status == 0
+    assert np.loadtxt("out.csv", delimiter=",", skiprows=1)[2500:, 1].std() < 1.1
+    np.savetxt("in.csv", np.c_[3 * stimulus, stimulus, noise(1, 5000)], "%.4f", ",", header="Fz,stim,EOG", comments="")
+    assert "2 reference(s)" in cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv", "-f").out
+    assert np.loadtxt("out.csv", skiprows=1)[2500:].std() < 0.01
+
+
+def test_a_marker_is_the_reference_if_there_is_no_other_channel(cli):
+    codes = (np.arange(5000) % 83 == 0).astype(int)
+    np.savetxt("in.csv", np.c_[9 * codes + 0.1 * noise(0, 5000), codes], "%.4f", ",", header="Fz,Trigger", comments="")
+    assert cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv").status == 0
+    assert np.loadtxt("out.csv", delimiter=",", skiprows=1)[2500:, 0].std() < 0.11
+
+
+def test_half_a_minute_of_empty_reference_cells_brings_no_burst(cli):
+    x = noise(0, 25000)
+    primary = 0.5 * x + 0.1 * noise(1, 25000)
+    rows = (
+        f"{a + 20:.4f},{'' if 5000 <= n < 12500 else f'{b + 300:.4f}'}\n" for n, (a, b) in enumerate(np.c_[primary, x])
+    )
+    Path("in.csv").write_text("Fz,EOG\n" + "".join(rows))
+    assert cli("cancel", "in.csv", "--samplerate", 250, "-o", "out.csv").status == 0
+    output = np.loadtxt("out.csv", skiprows=1) - 20
+    assert abs(output).max() < 2.5 * abs(primary).max()
+    assert np.sqrt(np.mean(output[-5000:] ** 2)) < 0.13

@@ -36,7 +36,7 @@ class Rules:
     convincing: float  # the evidence on which the challenger leads
     margin: float  # by which it must be ahead, since plain least squares gains a little by cancelling what is wanted
     stretch: tuple[int, int]  # samples from one judgement to the next, at first and later
-    trial: int  # samples before it may rest
+    trial: float  # samples before it may rest
     first_rest: int  # reviews
     promising: float = 0.0  # the evidence from one judgement that keeps it from resting
     most: float = math.inf  # evidence from one judgement

@@ -96,6 +96,7 @@ class TimeEngine:
             learner.step.set_sparsity(sparsity)
         rules = in_room(size) if is_room else on_sensors(size, offset_memory) if is_sensor else on_sound_or_iq(size)
         rules = replace(rules, margin=0) if constraints is not None else rules  # their optimum is promised
+        rules = rules if memory is None else replace(rules, trial=np.inf)  # a rest would leave a hole in it
         self._challenger, self._contest = self._learners[-1], Contest(channels, dtype, rules)
         self.bands: SubbandEngine | None = None
         self._room: Room | None = None

@@ -38,6 +38,7 @@ def _score(bank: Bank, powers: Samples, primary: int, count: int) -> float:
     for k in range(len(odds)):
         excess = np.log(_error(bank, powers, k, primary)) - np.log(least / bank.memories[k].handicap)
         bank.memories[k].excess += min(excess, 100.0) / len(powers)
+        bank.memories[k].longest = max(LONGEST_ODDS, kept * odds[k], _EVIDENCE * count * bank.memories[k].grudge)
         odds[k] = kept * odds[k] + _EVIDENCE * count * excess
         if behind[k] < 1:
             behind[k] = min(1.0, max(0.0, behind[k] + count / length * (excess - np.log(_FAR_BEHIND))))
@@ -46,7 +47,7 @@ def _score(bank: Bank, powers: Samples, primary: int, count: int) -> float:
         odds[k] = np.inf if k != UNMOVED and is_resting(bank, k) else odds[k]
         best = min(best, odds[k])
     for k in range(len(odds)):
-        odds[k] = min(odds[k] - best, LONGEST_ODDS)
+        odds[k] = min(odds[k] - best, bank.memories[k].longest)
         behind[k] = 0.0 if behind[k] >= 1 and odds[k] < _CLEAR_ODDS else behind[k]
         least = min(least, _error(bank, powers, k, primary))
     return float(least)
@@ -61,7 +62,7 @@ def _remember(bank: Bank, count: int, heard: float, was_surprised: bool) -> None
         memory, sums = bank.memories[k], bank.played[k]
         span = memory.span * s.length
         keep = np.exp(-count / span) if memory.weight else 0.0
-        if memory.yields and memory.weight:
+        if memory.yields and memory.weight and not memory.is_young:
             keep = min(keep, span * s.worth / memory.weight)
             if k == QUICKEST and was_surprised:  # this is the first hop that can hold nothing of the old system
                 keep *= _LET_GO
@@ -95,12 +96,22 @@ def _seems_to_move(bank: Bank) -> bool:
 
 
 @routine
+def _median(values: Samples) -> float:
+    """They are sorted in place."""
+    for n in range(1, len(values)):
+        while n and values[n] < values[n - 1]:
+            values[n], values[n - 1], n = values[n - 1], values[n], n - 1
+    return float(0.5 * (values[len(values) // 2] + values[(len(values) - 1) // 2]))
+
+
+@routine
 def judge(bank: Bank, powers: Samples, count: int) -> bool:
     """Score a hop, and plan each memory's step. False means that the hop has nothing to teach.
 
     A hop counts for less the noisier it is, so a talker does little harm. Primaries share that weight, and so G.
+    It is their median, which one bad primary cannot move.
     """
-    s, live, noise, heard, least = bank.running[0], 0, 0.0, 0.0, bank.trust[UNMOVED]
+    s, live, heard, least, ratios = bank.running[0], 0, 0.0, bank.trust[UNMOVED], bank.trust[QUICKEST]
     is_silent = True
     for k in range(len(bank.memories)):
         bank.memories[k].excess = 0.0
@@ -111,12 +122,15 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
         if least[primary]:
             least[primary] = _score(bank, powers, primary, count)
             bank.scales[primary] = bank.scales[primary] or least[primary] / (s.usual or 1.0)
-            noise += np.log(least[primary]) - np.log(bank.scales[primary])
+            ratios[live] = np.log(least[primary]) - np.log(bank.scales[primary])
             heard += np.log(_error(bank, powers, UNMOVED, primary)) - np.log(bank.scales[primary])
             live += 1
     if not live:
         return False
-    noise, heard = np.exp(max(-600.0, min(noise / live, 600.0))), np.exp(max(-600.0, min(heard / live, 600.0)))
+    noise, heard = (
+        np.exp(max(-600.0, min(_median(ratios[:live]), 600.0))),
+        np.exp(max(-600.0, min(heard / live, 600.0))),
+    )
     was_surprised, s.surprised = s.surprised, s.usual > 0 and noise > SURPRISE * s.usual
     s.hops += 1
     s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM**2 * s.usual else 0

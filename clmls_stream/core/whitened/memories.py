@@ -27,6 +27,7 @@ class Memory(NamedTuple):
     yields: bool = False  # it takes a rise in the error for a new system, which its past must not outweigh
     youth: float = 0  # filter lengths for which all samples weigh the same, see youth.py
     learns_grading: bool = False  # see envelope.py
+    grudge: float = 0  # the odds against it may grow to those of a hop lost by this, as a natural logarithm of power
 
 
 # The weights that the step started from. They never move, so they win while there is nothing to learn.
@@ -39,10 +40,11 @@ LONG = Memory(4096, 0.01, youth=32)
 AUTOMATIC = STILL, QUICK, MEDIUM, EARLY_TAPS, LONG
 # Beside a whitened error. Pitch and lines get through the error filter, so the medium memory must win clearly too. The
 # envelope wins a tie: what the whitened error hardly shows can still be loud in the output.
+# Between bursts of interference a reference brings only its own noise, which must not undo what the bursts showed.
 CAUTIOUS = (
-    STILL,
-    QUICK,
-    Memory(MEDIUM.span, MEDIUM.loading, handicap=1.1, prejudice=1, yields=True),
+    Memory(np.inf, 0, prejudice=1, grudge=4),
+    Memory(QUICK.span, QUICK.loading, handicap=QUICK.handicap, yields=True, grudge=2),
+    Memory(MEDIUM.span, MEDIUM.loading, handicap=1.1, prejudice=1, yields=True, grudge=2),
     Memory(EARLY_TAPS.span, 1, learns_grading=True),
     Memory(LONG.span, LONG.loading, prejudice=8, youth=LONG.youth),
 )
@@ -57,7 +59,8 @@ _ROUNDING = 1e-12  # in power, of single precision
 _GIVEN = 0.99  # of the distance from a memory's own weights, that makes assigned weights new ones
 
 _MEMORY = record(
-    whole="source is_young is_spoilt", real=" ".join(Memory._fields) + " samples weight heard excess worth fade keep"
+    whole="source is_young is_spoilt",
+    real=" ".join(Memory._fields) + " samples weight heard excess worth fade keep longest",
 )
 # The past `is_blurred` once A is only near what it should be. What was learnt under large errors must then stay light.
 # `depth` is the natural logarithm of the primary's power over the error's, of late.
@@ -84,9 +87,10 @@ class Bank(NamedTuple):
     loading: Samples  # (memories, channels): Λ, before any grading
 
 
-def fixed(samples: float, size: int) -> tuple[Memory, ...]:
-    """Plain RLS with one forgetting factor."""
-    return STILL._replace(prejudice=1e9), LONG._replace(span=samples / max(size, LEAST_LENGTH), youth=np.inf)
+def fixed(samples: float, size: int, yields: bool) -> tuple[Memory, ...]:
+    """Plain RLS with one forgetting factor. It `yields` if hops may come to be weighed by their noise."""
+    span = samples / max(size, LEAST_LENGTH)
+    return STILL._replace(prejudice=1e9), LONG._replace(span=span, youth=np.inf, yields=yields and span < np.inf)
 
 
 def make_bank(memories: Sequence[Memory], size: int, channels: int, primaries: int, dtype: np.dtype[Any]) -> Bank:

@@ -21,7 +21,7 @@ from .memories import LEAST_LENGTH
 from .mixing import mix
 from .predictors import Predictors, apply_inverse
 from .whitener import RIDGE, apply_matrix, back_substitute, forward_substitute, load_matrix, restrict_matrix, row_length
-from .work import DIRECTION, GRADIENT, LOADING, PRODUCT, RESIDUAL, WHITENED, Work
+from .work import DIRECTION, EASE, GRADIENT, LOADING, PRODUCT, RESIDUAL, WHITENED, Work
 from .youth import INFANCY, check_youth, is_eager, is_resting, must_wait
 
 USUAL_HOP = 4  # filter lengths
@@ -115,6 +115,28 @@ def judge_hop(work: Work) -> bool:
 
 
 @routine
+def _find_ease(work: Work, k: int) -> None:
+    """A loading that varies widely stays out of the first taps' matrix, and scales the preconditioner instead."""
+    matrix, loading, ease, least = work.covariances[k - 1], work.rows[LOADING], work.rows[EASE], work.rows[PRODUCT]
+    channels, size = work.hops.channels, work.hops.size
+    for channel in range(channels):
+        own, lightest = max(0.0, matrix[channel * row_length(work.whitener) + channel].real), np.inf
+        for j in range(channel, size, channels):
+            lightest = min(lightest, at(loading, j).real)
+        for j in range(channel, size, channels):
+            value = np.sqrt((own + lightest) / (own + at(loading, j).real + 1e-300))
+            put(ease, j, narrowed(ease, complex(value, value)))
+            put(least, j, lightest)
+    load_matrix(work.whitener, matrix, least)
+
+
+@routine
+def _ease(work: Work, row: Samples) -> None:
+    for j in range(0, len(row) if work.solve[0].is_eased else 0, width(row)):
+        store(row, j, load(row, j) * load(work.rows[EASE], j))
+
+
+@routine
 def renew_covariances(work: Work, k: int) -> bool:
     """Add the hop to a memory's matrix, and load that for factorising. False if it is not to be solved this time."""
     bank, matrix, loading, size = work.bank, work.covariances[k - 1], work.rows[LOADING], work.hops.size
@@ -132,8 +154,11 @@ def renew_covariances(work: Work, k: int) -> bool:
     work.solve[0].rests = rests and not work.clock[0].off_constraints
     if work.solve[0].rests:
         return False
-    # The first taps stand for all, so they are loaded as those in the middle are.
-    load_matrix(work.whitener, matrix, loading[(size - head) // (2 * channels) * channels :])
+    work.solve[0].is_eased = head < size and bank.memories[k].learns_grading != 0
+    if work.solve[0].is_eased:
+        _find_ease(work, k)
+    else:  # the first taps stand for all, so they are loaded as those in the middle are
+        load_matrix(work.whitener, matrix, loading[(size - head) // (2 * channels) * channels :])
     if head == size:
         restrict_matrix(work.whitener, work.limits)
     return True
@@ -147,7 +172,9 @@ def precondition(work: Work, predictors: Predictors | None, rows: Samples) -> No
         forward_substitute(work.whitener, rows)
         back_substitute(work.whitener, rows)
     else:
+        _ease(work, rows[0])
         apply_inverse(predictors, work.whitener, rows[0])
+        _ease(work, rows[0])
     restrict(work.limits, rows[0])
 
 

@@ -1,5 +1,7 @@
 """Carry out a plan, as far as a budget of work goes."""
 
+import numpy as np
+
 from ..kernels.jit import routine
 from ..kernels.rows import assign
 from . import colour, covariance, solver, toeplitz
@@ -32,9 +34,13 @@ def _meet_budget(work: Work, predictors: Predictors | None, primary: int, turn: 
 
 @routine
 def _fit_colour(work: Work) -> bool:
-    """Hops that pass through different filters cannot weigh the same, so this ends youth."""
+    """Hops that pass through different filters cannot weigh the same, so this ends youth.
+
+    A fixed memory, whose youth is endless, has it back whenever the error is white.
+    """
     is_coloured = work.solved.findings[0].coloured = colour.fit_filter(work.colour, work.hops)
-    work.bank.memories[-1].is_young &= not is_coloured
+    memory = work.bank.memories[-1]
+    memory.is_young = (memory.is_young or memory.youth == np.inf) and not is_coloured
     return bool(is_coloured)
 
 

@@ -90,7 +90,9 @@ class WhitenedStep:
             longest = max(_LEAST_HOP, longest_hop if is_matrix else min(longest_hop, longest))
         if memory is not None:
             longest = int(min(longest, max(1, max(memory, size) / _HOPS_IN_MEMORY)))
-        memories = fixed(memory, size) if memory is not None else CAUTIOUS if whitens_error else AUTOMATIC
+        memories = CAUTIOUS if whitens_error else AUTOMATIC
+        if memory is not None:
+            memories = fixed(memory, size, yields=whitens_error)
         self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide, whitens_error), memories)
 
         huge = 1e-7 * float(np.finfo(dtype).max)

@@ -15,13 +15,13 @@ from .memories import Bank
 from .whitener import Whitener, make_whitener, matrices
 
 # Rows of weights. A stage that multiplies takes DIRECTION, and gives PRODUCT.
-DIRECTION, PRODUCT, GRADIENT, RESIDUAL, WHITENED, LOADING, _ROWS = range(7)
+DIRECTION, PRODUCT, GRADIENT, RESIDUAL, WHITENED, LOADING, EASE, _ROWS = range(8)
 _SETTINGS = record(
     whole="first_hop shortest_hop may_be_muted is_grouped robust automatic has_budget",
     real="threshold budget slope largest rate",
 )
 # Of the solve under way: where it is in its plan, and what one stage leaves for a later one.
-_SOLVE = record(whole="stage item edges rests", real="crest slope gained")
+_SOLVE = record(whole="stage item edges rests is_eased", real="crest slope gained")
 # `spent` is the solve's work so far, and `elapsed` the samples since it began. See `schedule.py`.
 _CLOCK = record(whole="due seen elapsed solving waiting off_constraints", real="spent")
 # Until `advance` must be called again, in samples and in usable ones; and whether the weights have changed.
