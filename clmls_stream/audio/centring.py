@@ -59,7 +59,6 @@ class Centring(NamedTuple):
 
     columns: Samples
     opening: int  # samples
-    unbroken: int  # the first so many stay at their first value as they cross zero, which would put a step in them
 
     def state(self) -> State:
         since_version_4 = ["place", "moved", "home", "lowest_before", "highest_before", "reach", "usual_span"]
@@ -82,8 +81,8 @@ class Centring(NamedTuple):
         _move(self.columns, settles, self.opening)
 
 
-def make_centring(samplerate: float, columns: int, unbroken: int) -> Centring:
-    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)), unbroken)
+def make_centring(samplerate: float, columns: int) -> Centring:
+    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)))
     centring.clear()
     return centring
 
@@ -101,7 +100,7 @@ def centre_frames(centring: Centring, frames: Samples) -> None:
                 if age == 0:
                     centre, age = value, int(value != 0)  # a stream may begin with zeros that are not the sensor's
                 else:
-                    centre, age = 0.0 if value * centre <= 0 and index >= centring.unbroken else centre, age + 1
+                    centre, age = 0.0 if value * centre <= 0 else centre, age + 1
             lowest, highest = value if value < lowest else lowest, value if value > highest else highest
             total += value
             put(frames, place, value - centre)

@@ -94,3 +94,19 @@ def test_sound_in_raw_converter_counts(options):
     output = canceller.process(echo + 32768, far - 20000)[-20000:]
     assert decibels(output - output.mean(), echo) < -30
     assert output.mean() == pytest.approx(32768, abs=echo.std())
+
+
+@pytest.mark.parametrize("offset", [0, 1, 50])
+def test_a_short_path_is_learnt_within_a_second_whatever_the_offsets(offset):
+    wanted, interference, references = scene(250, 4, primaries=1)
+    output = cs.Canceller(250, references=2).process(0.2 * wanted + interference + offset, references - offset)
+    assert 10 * np.log10((output - 0.2 * wanted[:, 0])[250:500].var() / interference.var()) < -30
+
+
+@pytest.mark.parametrize("first", [0, 500])
+def test_a_primary_with_wild_samples_is_itself_cleaned(first):
+    wanted, interference, references = scene(250)
+    wanted[first::997, 2] = 1e4
+    error = cs.Canceller(250, references=2, channels=4).process(wanted + interference, references) - wanted
+    assert abs(error[100:, 2]).max() < abs(interference[:, 2]).max()
+    assert decibels(error[4000:, 2], interference[:, 2]) < -30

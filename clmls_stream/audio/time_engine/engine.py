@@ -31,6 +31,7 @@ from .taps import LARGEST_MATRIX, hold_at_any_delay, is_long, protection
 from .trim import Trim
 
 _SENSOR_HOP = 0.5  # seconds, at most
+_SENSOR_LOAD = 0.05  # of real time, that a solve may take
 _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as much as thousands of samples
 _OFFSET_MEMORY, _OFFSET_SAMPLES = 0.64, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
@@ -88,6 +89,7 @@ class TimeEngine:
             largest_matrix=LARGEST_MATRIX,
             offset_memory=offset_memory,
             may_be_muted=True,
+            spare_time=_SENSOR_LOAD / samplerate * is_sensor,
         )
         # A room has only one step. It whitens its error, unless it has the optimum under constraints to find.
         whitens = [not self._is_constrained] if is_room else [True, False]

@@ -14,18 +14,21 @@ from ...core.kernels.lanes import is_complex
 from ...core.state import State, fields, passing, record
 
 _MARGIN = 0.5  # of the range, on either side
+_GROWTH = 0.5  # of the range in one sample, at most, so that a wild one does not open the fence for good
 _SETTLING = 128  # samples after which the margin is twice that; a young range says little
 _PART = record(whole="seen", real="lowest highest")
 
 
 @inline
 def _is_within(s: Any, primary: float, output: float) -> bool:
-    s.lowest, s.highest = (min(s.lowest, primary), max(s.highest, primary)) if s.seen else (primary, primary)
     s.seen += 1
-    if s.lowest <= output <= s.highest:
+    if s.lowest <= min(primary, output) and max(primary, output) <= s.highest and s.seen > 1:
         return True
+    most = _GROWTH * (s.highest - s.lowest) or np.inf
+    s.lowest = max(min(s.lowest, primary), s.lowest - most) if s.seen > 1 else primary
+    s.highest = min(max(s.highest, primary), s.highest + most) if s.seen > 1 else primary
     margin = _MARGIN * (s.highest - s.lowest) * (1 + _SETTLING / s.seen) if s.seen > _SETTLING // 8 else np.inf
-    return bool(s.lowest - margin <= output <= s.highest + margin)
+    return bool(min(s.lowest, primary) - margin <= output <= max(s.highest, primary) + margin)
 
 
 @kernel

@@ -99,6 +99,11 @@ def fit_filter(colour: Colour, hops: Hops) -> bool:
             least, is_coloured = left, True
             for j in range(order + 1):
                 put(a, j, at(trial, j))
+    if counts.known - counts.closed < hops.latest.shape[1]:  # the moving mean has yet to take all of an offset off
+        put(a, 1, -1)
+        for lag in range(2, ORDER + 1):
+            put(a, 1, at(a, 1) - at(a, lag))
+        return True
     return is_coloured
 
 

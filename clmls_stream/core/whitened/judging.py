@@ -142,7 +142,7 @@ def judge(bank: Bank, powers: Samples, count: int) -> bool:
         surprise = least[primary] / (bank.scales[primary] * noise) if least[primary] else 0.0
         for k in range(QUICKEST, len(bank.trust)):
             bank.trust[k, primary] = 0.0 if not surprise else 1.0 if k == QUICKEST else min(1.0, OUTLIER / surprise)
-        bank.scales[primary] *= (surprise or 1.0) ** min(0.5, count / (_JUDGED * s.length))
+        bank.scales[primary] *= (surprise or 1.0) ** min(0.5, count / (min(_JUDGED, s.age) * s.length + count))
     s.moving, s.age = _seems_to_move(bank), s.age + count / s.length
     _remember(bank, count, heard, was_surprised)
     return True

@@ -34,13 +34,12 @@ def _meet_budget(work: Work, predictors: Predictors | None, primary: int, turn: 
 
 @routine
 def _fit_colour(work: Work) -> bool:
-    """Hops that pass through different filters cannot weigh the same, so this ends youth.
-
-    A fixed memory, whose youth is endless, has it back whenever the error is white.
+    """Hops that pass through different filters cannot weigh the same, so only a fixed memory is young, and only
+    while the error is white.
     """
     is_coloured = work.solved.findings[0].coloured = colour.fit_filter(work.colour, work.hops)
     memory = work.bank.memories[-1]
-    memory.is_young = (memory.is_young or memory.youth == np.inf) and not is_coloured
+    memory.is_young = memory.youth == np.inf and not is_coloured
     return bool(is_coloured)
 
 

@@ -64,6 +64,7 @@ class WhitenedStep:
     offset, and plays no part. With `may_be_muted`, a primary that is all zeros says nothing about the system. A is a
     matrix up to `largest_matrix` weights, and then hops may grow to `longest_hop`; otherwise that only shortens them.
     `whitens_error` makes it generalised least squares, for a client who wants the error and not the prediction.
+    A solve may take `spare_time` seconds for each sample, if that brings its weights sooner than an even load would.
     """
 
     def __init__(
@@ -81,8 +82,9 @@ class WhitenedStep:
         offset_memory: int = 0,
         may_be_muted: bool = False,
         whitens_error: bool = False,
+        spare_time: float = 0.0,
     ) -> None:
-        self._channels, self._size = channels, taps * channels
+        self._channels, self._size, self._spare_time = channels, taps * channels, spare_time
         size, wide = self._size, np.result_type(dtype, float)
         shape = _shape(taps, channels, primaries, wide, largest_matrix)
         is_matrix, longest = shape.order == taps, shape.longest_hop
@@ -200,7 +202,8 @@ class WhitenedStep:
 
     def _use(self, subspace: Subspace) -> None:
         self._subspace, self.pinned = subspace, Pinned(self._work)
-        self._settings["rate"] = self._plan.rate(self._work.hops.used.shape[1], subspace.basis.shape[1])
+        rate = self._plan.rate(self._work.hops.used.shape[1], subspace.basis.shape[1])
+        self._settings["rate"] = max(rate, 1e9 * self._spare_time)
         self._turn["room"] = 0
         if self._sparsity is not None:
             self.set_sparsity(self._sparsity)
