@@ -110,3 +110,11 @@ def test_a_primary_with_wild_samples_is_itself_cleaned(first):
     error = cs.Canceller(250, references=2, channels=4).process(wanted + interference, references) - wanted
     assert abs(error[100:, 2]).max() < abs(interference[:, 2]).max()
     assert decibels(error[4000:, 2], interference[:, 2]) < -30
+
+
+def test_primaries_that_notice_a_change_at_different_times_all_forget_the_old_path():
+    wanted, interference, references = scene(128, 120, primaries=8)
+    interference[7680:] *= 2
+    wanted *= np.geomspace(1, 20, 8)
+    gains, unchanged = gain(128, wanted, interference, references, 0.7), gain(128, *scene(128, 120, 8)[:3], 0.7)
+    assert np.median(gains + 20 * np.log10(np.geomspace(1, 20, 8)) - unchanged) > -3

@@ -89,6 +89,7 @@ class TimeEngine:
             largest_matrix=LARGEST_MATRIX,
             offset_memory=offset_memory,
             may_be_muted=True,
+            has_offsets=is_sensor,
             spare_time=_SENSOR_LOAD / samplerate * is_sensor,
         )
         # A room has only one step. It whitens its error, unless it has the optimum under constraints to find.

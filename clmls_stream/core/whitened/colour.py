@@ -26,6 +26,7 @@ _SMOOTHING = 0.003  # cycles a sample
 _YOUNG = 3.0  # filter lengths
 _FLOOR = 1e-12  # of the error's power; rounding hides what is weaker
 _COLOURED = 1.25  # the error's power over what its past leaves of it; less is not worth the work
+_VERY_COLOURED = 100.0  # and less than this is not worth the end of youth
 _FILTER, _TRIAL, _BEFORE, _LAGS, _OWN_LAGS, _ROWS = range(6)
 
 
@@ -73,7 +74,7 @@ def add_errors(colour: Colour, hops: Hops, weights: Samples, primary: int, age: 
 
 
 @routine
-def fit_filter(colour: Colour, hops: Hops) -> bool:
+def fit_filter(colour: Colour, hops: Hops, is_young: bool) -> bool:
     """Of the order with the shortest description. False if the error is as good as white."""
     a, trial, before, lags = colour.rows[_FILTER], colour.rows[_TRIAL], colour.rows[_BEFORE], colour.rows[_LAGS]
     count, counts = min(hops.counts[0].known, FITTED), hops.counts[0]
@@ -82,7 +83,7 @@ def fit_filter(colour: Colour, hops: Hops) -> bool:
         put(a, lag, 0 if lag else 1)
         put(trial, lag, 0 if lag else 1)
     left = at(lags, 0).real * (1 + _FLOOR)
-    least, penalty, is_coloured = left / _COLOURED, count ** (1 / count), False
+    least, penalty, is_coloured = left / (_VERY_COLOURED if is_young else _COLOURED), count ** (1 / count), False
     for order in range(1, 1 + min(ORDER, count // _SAMPLES_PER_ORDER, counts.known - counts.closed)):
         common = at(lags, order)
         for j in range(1, order):
@@ -99,12 +100,16 @@ def fit_filter(colour: Colour, hops: Hops) -> bool:
             least, is_coloured = left, True
             for j in range(order + 1):
                 put(a, j, at(trial, j))
-    if counts.known - counts.closed < hops.latest.shape[1]:  # the moving mean has yet to take all of an offset off
-        put(a, 1, -1)
-        for lag in range(2, ORDER + 1):
-            put(a, 1, at(a, 1) - at(a, lag))
-        return True
     return is_coloured
+
+
+@routine
+def block_constant(colour: Colour) -> None:
+    """Put a null at 0 Hz."""
+    a = colour.rows[_FILTER]
+    put(a, 1, -1)
+    for lag in range(2, ORDER + 1):
+        put(a, 1, at(a, 1) - at(a, lag))
 
 
 @routine

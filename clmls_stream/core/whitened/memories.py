@@ -46,7 +46,7 @@ CAUTIOUS = (
     Memory(QUICK.span, QUICK.loading, handicap=QUICK.handicap, yields=True, grudge=2),
     Memory(MEDIUM.span, MEDIUM.loading, handicap=1.1, prejudice=1, yields=True, grudge=2),
     Memory(EARLY_TAPS.span, 1, learns_grading=True),
-    Memory(LONG.span, LONG.loading, prejudice=8),
+    Memory(LONG.span, LONG.loading, prejudice=8, youth=LONG.youth),
 )
 UNMOVED, QUICKEST = range(2)  # their places in any bank
 

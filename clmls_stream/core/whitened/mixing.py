@@ -15,9 +15,14 @@ def _restart_stragglers(bank: Bank, largest: float) -> None:
     s, primaries = bank.running[0], len(bank.in_use)
     for k in range(QUICKEST, len(bank.memories)):
         memory, restarted, source = bank.memories[k], 0, s.leader
+        losing, most = 0, 0.0
+        for primary in range(primaries):
+            losing += bank.behind[k, primary] > 0 or bank.odds[k, primary] >= LONGEST_ODDS
+            most = max(most, bank.behind[k, primary])
         for primary in range(primaries):
             leader = find_leader(bank, primary, primary + 1)
-            if bank.behind[k, primary] >= 1 + PATIENCE and leader != k and not memory.is_young:
+            behind = most if 2 * losing > primaries else bank.behind[k, primary]  # they share A, so they go together
+            if behind >= 1 + PATIENCE and leader != k and not memory.is_young:
                 start_from(bank, k, primary, bank.weights[leader, primary])
                 bank.odds[k, primary] = LONGEST_ODDS if bank.memories[leader].is_young else bank.odds[leader, primary]
                 bank.behind[k, primary] = 0.0

@@ -64,6 +64,7 @@ class WhitenedStep:
     offset, and plays no part. With `may_be_muted`, a primary that is all zeros says nothing about the system. A is a
     matrix up to `largest_matrix` weights, and then hops may grow to `longest_hop`; otherwise that only shortens them.
     `whitens_error` makes it generalised least squares, for a client who wants the error and not the prediction.
+    With `has_offsets` that blocks constants from the start.
     A solve may take `spare_time` seconds for each sample, if that brings its weights sooner than an even load would.
     """
 
@@ -82,6 +83,7 @@ class WhitenedStep:
         offset_memory: int = 0,
         may_be_muted: bool = False,
         whitens_error: bool = False,
+        has_offsets: bool = False,
         spare_time: float = 0.0,
     ) -> None:
         self._channels, self._size, self._spare_time = channels, taps * channels, spare_time
@@ -109,7 +111,7 @@ class WhitenedStep:
         self._settings["first_hop"] = min(max(shortest_hop, taps // 16, channels // 4), longest)
         self._settings["shortest_hop"] = min(max(size, LEAST_LENGTH, shortest_hop), longest)
         self._settings["largest"] = 1e42 if np.finfo(dtype).bits == 32 else 1e300  # a squared norm with finite outputs
-        self._settings["may_be_muted"] = may_be_muted
+        self._settings["may_be_muted"], self._settings["has_offsets"] = may_be_muted, has_offsets
         self._settings["is_grouped"] = not is_matrix and group_size(taps, channels) < channels
         self._advance, self._gather, self._restart = map(Direct, (advance, _gather, _restart))
         self._sparsity: Sparsity | None = None

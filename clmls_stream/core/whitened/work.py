@@ -17,7 +17,7 @@ from .whitener import Whitener, make_whitener, matrices
 # Rows of weights. A stage that multiplies takes DIRECTION, and gives PRODUCT.
 DIRECTION, PRODUCT, GRADIENT, RESIDUAL, WHITENED, LOADING, EASE, _ROWS = range(8)
 _SETTINGS = record(
-    whole="first_hop shortest_hop may_be_muted is_grouped robust automatic has_budget",
+    whole="first_hop shortest_hop may_be_muted has_offsets is_grouped robust automatic has_budget",
     real="threshold budget slope largest rate",
 )
 # Of the solve under way: where it is in its plan, and what one stage leaves for a later one.
