@@ -121,7 +121,8 @@ class CancellerEngine(Engine):
         self._recent, self._filled = np.zeros((self._interval, channels + references), kind), 0
         self._primary, self._removed, as_heard = np.zeros((3, self._interval, channels), kind)
         self._meter, self._bursts = make_meter(rate, channels), Bursts(channels + references)
-        centring = make_centring(rate, 0 if self.is_complex else channels + references)
+        self._is_sensor = bool(self._time and self._time.is_sensor)
+        centring = make_centring(rate, 0 if self.is_complex else channels + references, channels * self._is_sensor)
         self._centring = None if self.is_complex else centring
         self._wiring = make_wiring(rate, references, self._finder.echoes if self._finder else records(Echo, 0))
         self._notes = fields(self._wiring.notes)
@@ -186,7 +187,7 @@ class CancellerEngine(Engine):
         """After each interval."""
         finder, bands, recent = self._finder, self._bands, self._recent
         if self._centring and self._meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
-            self._centring.move(settles=bool(self._time and self._time.is_sensor))
+            self._centring.move(settles=self._is_sensor)
             if self._time:
                 self._time.follow_centres(self._centring)
         if bands and self._bursts.has_ended(recent, bands.fits):

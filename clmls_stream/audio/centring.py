@@ -11,6 +11,7 @@ from ..core.kernels.lanes import at, put
 from ..core.state import State, fields, passing, record
 
 _OPENING, _LEAST_OPENING = 4.0, 32  # seconds, and samples, in which crossing zero shows that there is no offset
+_AT_ONCE = 8  # samples
 _KEPT = 7 / 8  # of the usual range, at each call of `move`. It is a geometric mean, which a jump hardly moves
 _LEFT_BEHIND = 4.0  # a centre's distance from its signal, over the signal's range
 _NO_OFFSET = 1 / 16  # a mean, over the range
@@ -59,6 +60,8 @@ class Centring(NamedTuple):
 
     columns: Samples
     opening: int  # samples
+    # The first so many turn to 0 only at once. Later it would be a step in them just as the interference sets in.
+    unbroken: int
 
     def state(self) -> State:
         since_version_4 = ["place", "moved", "home", "lowest_before", "highest_before", "reach", "usual_span"]
@@ -81,8 +84,8 @@ class Centring(NamedTuple):
         _move(self.columns, settles, self.opening)
 
 
-def make_centring(samplerate: float, columns: int) -> Centring:
-    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)))
+def make_centring(samplerate: float, columns: int, unbroken: int) -> Centring:
+    centring = Centring(np.zeros(columns, _COLUMN), max(_LEAST_OPENING, round(_OPENING * samplerate)), unbroken)
     centring.clear()
     return centring
 
@@ -100,7 +103,8 @@ def centre_frames(centring: Centring, frames: Samples) -> None:
                 if age == 0:
                     centre, age = value, int(value != 0)  # a stream may begin with zeros that are not the sensor's
                 else:
-                    centre, age = 0.0 if value * centre <= 0 else centre, age + 1
+                    may_turn = index >= centring.unbroken or age < _AT_ONCE
+                    centre, age = 0.0 if may_turn and value * centre <= 0 else centre, age + 1
             lowest, highest = value if value < lowest else lowest, value if value > highest else highest
             total += value
             put(frames, place, value - centre)
