@@ -186,11 +186,12 @@ class CancellerEngine(Engine):
     def _review(self, adapt: bool) -> None:
         """After each interval."""
         finder, bands, recent = self._finder, self._bands, self._recent
+        fits = bands is not None and bands.fits
         if self._centring and self._meter.samples % (_CENTRED_EVERY * len(recent)) == 0:
             self._centring.move(settles=self._is_sensor)
             if self._time:
                 self._time.follow_centres(self._centring)
-        if bands and self._bursts.has_ended(recent, bands.fits):
+        if bands and self._bursts.has_ended(recent, fits):
             bands.forget_levels()
             if finder:
                 finder.forget_burst()
@@ -200,7 +201,7 @@ class CancellerEngine(Engine):
             if bands and self._notes["moves"][0] != bands.moves:
                 self._notes["moves"][0] = bands.moves
                 finder.stand_back()
-            seen = finder.hear(recent, bands is not None and bands.fits)
+            seen = finder.hear(recent, fits)
             self._look_for_leak()
             if seen is not None:
                 self._align(finder, seen)
@@ -228,10 +229,11 @@ class CancellerEngine(Engine):
         return bool(self._crosstalk and self._crosstalk.is_certain)
 
     def _look_for_leak(self) -> None:
-        had_leak = self._has_leak
-        if self._crosstalk:
-            self._crosstalk.review(self._recent)
-        if self._has_leak and not had_leak:  # what has been learnt cancels the wanted sound
+        if not self._crosstalk:
+            return
+        before = self._crosstalk.limit
+        self._crosstalk.review(self._recent, self._meter.samples // self._interval)
+        if self._crosstalk.limit and not before:  # what has been learnt cancels the wanted sound
             self._notes["lead"][0] = 0
             for engine in self._engines:
                 engine.forget_paths()

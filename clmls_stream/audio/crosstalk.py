@@ -17,13 +17,13 @@ from .arrival import likeness
 
 FARTHEST = 0.015  # seconds from one microphone to the other: 5 m
 _SIGNIFICANT, _STEADY = 10.0, 3  # a likeness over chance, and how many looks in a row must agree
-_RARELY = 4  # intervals from one look to the next, while no sound has come to the primary first
+_RARELY, _SELDOM = 4, 64  # intervals between looks while no sound has come first, and while the levels stay
 # Natural logarithms of the primary's power over the references'.
-_LOUDER, _APART, _MARGIN = math.log(4), math.log(10), math.log(16)
+_LOUDER, _APART, _FARTHEST_APART, _MARGIN = map(math.log, (4, 10, 1e6, 16))
 _RATIO_RATE = 0.2  # at each look
 _CHOOSE_EVERY, _QUICK = 0.008, 0.02  # seconds between choices, and of the powers that they rest on
 # `leading` and `following` are that ratio, while the primary hears a sound first and second.
-_RUNNING = record(whole="resting streak lead has_followed learns", real="leading following quick_heard quick_played")
+_RUNNING = record(whole="streak lead has_followed learns", real="leading following quick_heard quick_played")
 
 
 @kernel
@@ -42,6 +42,7 @@ class Crosstalk:
         self._rate, self._references, self._lookahead, self._finder = samplerate, references, lookahead, finder
         self._running, self._follow = np.zeros(1, _RUNNING), Direct(_follow)
         self._s, self._period = self._running[0], round(_CHOOSE_EVERY * samplerate)
+        self._is_alert = False
         self.limit: float | None = None  # the ratio of powers below which to learn, if there is a leak
 
     def state(self) -> State:
@@ -61,24 +62,29 @@ class Crosstalk:
     def reread(self) -> None:
         """Its state has changed."""
         s, self.limit = self._s, None
+        self._is_alert = bool(s["streak"] or s["lead"])
         if self.is_certain:
             self.limit = math.exp(0.75 * s["following"] + 0.25 * s["leading"])
         elif s["lead"] and s["leading"] > _LOUDER and not (s["has_followed"] or self._lookahead):
             self.limit = math.exp(s["leading"] - _MARGIN)
 
-    def review(self, frames: Samples) -> None:
-        """After each interval. It looks only once the finder has seen the two signals nearly together."""
+    def review(self, frames: Samples, count: int) -> None:
+        """After interval number `count`. It looks only once the finder has seen the two signals nearly together."""
+        if not self._is_alert and count % _RARELY:
+            return
         s, finder, reach = self._s, self._finder, round(FARTHEST * self._rate)
-        s["resting"] = 0 if s["streak"] or s["lead"] else (s["resting"] + 1) % _RARELY
-        if s["resting"] or not (s["lead"] or finder.has_candidate_near(self._lookahead, reach)):
+        if not (self._is_alert or finder.has_candidate_near(self._lookahead, reach)):
             return
         primary, references = frames[:, finder.channel], frames[:, -self._references :]
-        powers = references.var(axis=0)
-        lags = likeness(primary, references[:, powers.argmax()], min(reach + self._lookahead, len(frames) // 2))
-        lag = int(lags.argmax()) - len(lags) // 2 - self._lookahead
-        if not (lags.max() > _SIGNIFICANT and abs(lag) <= reach and primary.var() > 0 < powers.sum()):
+        heard, played = primary @ primary, np.einsum("nr,nr->r", references, references)
+        ratio = math.log(heard + 1e-300) - math.log(played.sum() + 1e-300)
+        is_news = self._is_alert or not s["has_followed"] or _APART < ratio - s["following"] < _FARTHEST_APART
+        if not (is_news or count % _SELDOM == 0):
             return
-        ratio = math.log(primary.var()) - math.log(powers.sum())
+        lags = likeness(primary, references[:, played.argmax()], min(reach + self._lookahead, len(frames) // 2))
+        lag = int(lags.argmax()) - len(lags) // 2 - self._lookahead
+        if not (lags.max() > _SIGNIFICANT and abs(lag) <= reach):
+            return
         s["streak"] = s["streak"] + 1 if lag < -finder.resolution else 0
         if not s["streak"]:
             s["following"] += (ratio - s["following"]) * (_RATIO_RATE if s["has_followed"] else 1)
