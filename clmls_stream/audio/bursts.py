@@ -1,4 +1,4 @@
-"""Notice the end of a burst: a stretch in which an input was far louder than it ever was while the echo was cancelled.
+"""Notice the end of a burst: an input that was far louder than ever before, once the echo had been cancelled.
 
 Running means of power would take tens of seconds to forget one, so they are cleared when it is over.
 """
@@ -12,7 +12,7 @@ from ..core.state import State, fields, passing, record
 
 _BURST, _OVER = 1e3, 10.0  # power, over the calm one
 _LONGEST = 240  # intervals: half a minute, after which the loud level is the usual one
-_COLUMN = record(whole="lasted", real="calm power")
+_COLUMN = record(whole="lasted has_fitted", real="calm power")
 
 
 @kernel
@@ -23,13 +23,13 @@ def _watch(columns: Samples, frames: Samples, fits: bool) -> bool:
         for place in range(index, frames.size - len(columns), 2 * len(columns)):
             even, odd = even + at(frames, place) ** 2, odd + at(frames, place + len(columns)) ** 2
         s.power = even + odd
-        s.lasted += s.lasted > 0 or s.power > _BURST * s.calm > 0
+        s.lasted += s.lasted > 0 or (s.has_fitted and s.power > _BURST * s.calm > 0)
         is_loud, lasted = is_loud or (s.lasted > 0 and s.power > _OVER * s.calm), max(lasted, s.lasted)
     if is_loud and lasted < _LONGEST:
         return False
     for index in range(len(columns)):
         s = columns[index]
-        s.calm, s.lasted = max(s.calm, s.power) if fits or is_loud else s.calm, 0
+        s.calm, s.lasted, s.has_fitted = max(s.calm, s.power), 0, s.has_fitted or fits
     return lasted > 0 and not is_loud
 
 
@@ -38,7 +38,7 @@ class Bursts:
         self._columns, self._watch = np.zeros(columns, _COLUMN), Direct(_watch)
 
     def state(self) -> State:
-        return passing(fields(self._columns, ["lasted", "calm"]))
+        return passing(fields(self._columns, ["lasted", "has_fitted", "calm"]))
 
     def has_ended(self, frames: Samples, fits: bool) -> bool:
         """Call it with each interval's frames, and with whether the estimate is most of the primary."""

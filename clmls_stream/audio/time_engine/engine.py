@@ -36,6 +36,7 @@ _IQ_HOP = 64  # filter lengths, at most: rates are high, and a step costs as muc
 _OFFSET_MEMORY, _OFFSET_SAMPLES = 0.64, (8, 8192)  # seconds, and its limits; anything slower is taken for an offset
 _LEAD = 0.008  # seconds of taps kept ahead of the direct sound
 _LEAST_DIRECT = 256  # taps that are summed sample by sample
+_RUMBLE = 1e3  # an error that is so far from white hides which learner is the better
 _LARGEST_ROOM = 1 << 22  # weights of all microphones
 
 
@@ -177,7 +178,7 @@ class TimeEngine:
             self._contest.restart()
             return
         self._contest.judge(may_rest=not (self.is_sensor and self._learners[0].step.is_error_coloured))
-        self._contest.error_filter[:] = self._challenger.step.error_filter
+        self._contest.error_filter[:] = self._challenger.step.error_filter(_RUMBLE)
 
     def _reread(self) -> None:
         """The lines' past has changed, so nothing that was summed ahead holds."""

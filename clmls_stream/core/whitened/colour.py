@@ -74,8 +74,8 @@ def add_errors(colour: Colour, hops: Hops, weights: Samples, primary: int, age: 
 
 
 @routine
-def fit_filter(colour: Colour, hops: Hops, is_young: bool) -> bool:
-    """Of the order with the shortest description. False if the error is as good as white."""
+def fit_filter(colour: Colour, hops: Hops, is_young: bool) -> float:
+    """Of the order with the shortest description. Returns its prediction gain, or 1 if the error is about white."""
     a, trial, before, lags = colour.rows[_FILTER], colour.rows[_TRIAL], colour.rows[_BEFORE], colour.rows[_LAGS]
     count, counts = min(hops.counts[0].known, FITTED), hops.counts[0]
     for lag in range(ORDER + 1):
@@ -83,7 +83,7 @@ def fit_filter(colour: Colour, hops: Hops, is_young: bool) -> bool:
         put(a, lag, 0 if lag else 1)
         put(trial, lag, 0 if lag else 1)
     left = at(lags, 0).real * (1 + _FLOOR)
-    least, penalty, is_coloured = left / (_VERY_COLOURED if is_young else _COLOURED), count ** (1 / count), False
+    least, penalty, gain = left / (_VERY_COLOURED if is_young else _COLOURED), count ** (1 / count), 1.0
     for order in range(1, 1 + min(ORDER, count // _SAMPLES_PER_ORDER, counts.known - counts.closed)):
         common = at(lags, order)
         for j in range(1, order):
@@ -97,10 +97,10 @@ def fit_filter(colour: Colour, hops: Hops, is_young: bool) -> bool:
             put(trial, j, at(trial, j) + reflection * at(before, j))
         left, least = left * (1 - power(reflection)), least / penalty
         if left < least:
-            least, is_coloured = left, True
+            least, gain = left, at(lags, 0).real / left
             for j in range(order + 1):
                 put(a, j, at(trial, j))
-    return is_coloured
+    return float(gain)
 
 
 @routine

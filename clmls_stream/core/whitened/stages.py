@@ -36,12 +36,13 @@ def _meet_budget(work: Work, predictors: Predictors | None, primary: int, turn: 
 def _fit_colour(work: Work) -> bool:
     """Hops that pass through different filters cannot weigh the same, so a colour ends any youth that can end."""
     memory, counts = work.bank.memories[-1], work.hops.counts[0]
-    is_coloured = colour.fit_filter(work.colour, work.hops, memory.is_young != 0 and memory.youth < np.inf)
+    gain = colour.fit_filter(work.colour, work.hops, memory.is_young != 0 and memory.youth < np.inf)
+    is_coloured = gain > 1
     if work.settings[0].has_offsets and counts.known - counts.closed < work.hops.latest.shape[1]:
         colour.block_constant(work.colour)  # the moving mean has yet to take all of an offset off
         is_coloured = True
     memory.is_young = (memory.is_young or memory.youth == np.inf) and not is_coloured
-    work.solved.findings[0].coloured = is_coloured
+    work.solved.findings[0].coloured, work.solved.findings[0].colouring = is_coloured, gain
     return is_coloured
 
 

@@ -132,10 +132,10 @@ class WhitenedStep:
     def is_error_coloured(self) -> bool:
         return bool(self._work.ready.findings["coloured"][0])
 
-    @property
-    def error_filter(self) -> Samples:
-        """That the latest hop was whitened by, from lag 0 on."""
-        return self._work.ready.error_filter
+    def error_filter(self, least_gain: float) -> Samples:
+        """That of the latest hop, from lag 0 on. It does nothing unless it took off more than this factor in power."""
+        own = self._work.ready.error_filter
+        return own if self._work.ready.findings["colouring"][0] > least_gain else np.eye(1, len(own))[0]
 
     def room(self, adapt: bool) -> int:
         room, quota = self._turn.item()[:2]

@@ -26,7 +26,7 @@ _SOLVE = record(whole="stage item edges rests is_eased", real="crest slope gaine
 _CLOCK = record(whole="due seen elapsed solving waiting off_constraints", real="spent")
 # Until `advance` must be called again, in samples and in usable ones; and whether the weights have changed.
 _TURN = record(whole="room quota published")
-_FINDINGS = record(whole="learning moving unexplained coloured", real="age")
+_FINDINGS = record(whole="learning moving unexplained coloured", real="age colouring")
 
 
 class Result(NamedTuple):
