@@ -60,7 +60,6 @@ class TimeEngine:
         is_audio = AUDIO_RATES[0] <= samplerate <= AUDIO_RATES[1] and not iq
         self.is_sensor = is_sensor = samplerate < AUDIO_RATES[0]
         self.slides = is_audio and (constraints is None or hold_at_any_delay(constraints, references))
-        # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
         self._is_constrained = constraints is not None
         self._longest_offset = longest_offset(max_delay, samplerate) * self.slides
         self._lead = min(taps // 8, round(_LEAD * samplerate))
@@ -144,8 +143,11 @@ class TimeEngine:
                 for learner in learners:
                     learner.step.take(references, primary[piece].reshape(-1), adapt)
             for learner in learners:
-                if learner.advance(adapt, len(frames) - start):
-                    self._judge() if learner is self._challenger else self._review()
+                has_news = learner.advance(adapt, len(frames) - start)
+                if has_news and learner is self._challenger:
+                    self._judge()
+                elif has_news:
+                    self._review()
         removed += self._baseline.carried
 
     def _estimate(self, frames: Samples, adapt: bool, is_awake: bool) -> Samples:
@@ -207,6 +209,7 @@ class TimeEngine:
         """Keep the direct sound in the first part of the taps."""
         lines, lead = self._lines, self._lead
         direct, wanted = delay - lines.offsets[reference], min(max(0, delay - lead), self._longest_offset)
+        # Users count on the taps that their constraints speak of, so those move only for an echo that is nearly lost.
         latest = 3 * lines.taps // 4 if self._is_constrained and not lines.offsets[reference] else lines.taps // 3
         if wanted != lines.offsets[reference] and not lead // 2 <= direct <= latest:
             self._slide(reference, wanted)

@@ -14,7 +14,7 @@ from .budget import budget_and_slope
 from .colour import FITTED
 from .hop import make_hops
 from .limits import limits_of
-from .memories import AUTOMATIC, CAUTIOUS, LEAST_LENGTH, assign_weights, bank_state, fixed, make_bank
+from .memories import AUTOMATIC, CAUTIOUS, LEAST_LENGTH, Memory, assign_weights, bank_state, fixed, make_bank
 from .plan import Shape, make_plan
 from .predictors import make_predictors
 from .schedule import FINISH, advance, gather, restart
@@ -94,7 +94,7 @@ class WhitenedStep:
             longest = max(_LEAST_HOP, longest_hop if is_matrix else min(longest_hop, longest))
         if memory is not None:
             longest = int(min(longest, max(1, max(memory, size) / _HOPS_IN_MEMORY)))
-        memories = CAUTIOUS if whitens_error else AUTOMATIC
+        memories: tuple[Memory, ...] = CAUTIOUS if whitens_error else AUTOMATIC
         if memory is not None:
             memories = fixed(memory, size, yields=whitens_error)
         self._plan = make_plan(Shape(taps, channels, primaries, shape.order, longest, wide, whitens_error), memories)
