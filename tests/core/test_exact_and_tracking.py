@@ -50,7 +50,7 @@ def test_a_quiet_start_is_not_taken_for_the_noise(taps, channels):
         assert decibels((estimate - y)[-len(y) // 4 :], y) < -45, seed
 
 
-STARTS_SLOWLY = pytest.mark.xfail(strict=True, reason="in groups, the error falls by only about 4 dB a filter length")
+STARTS_SLOWLY = pytest.mark.xfail(strict=True, reason="in groups, the error falls by only 3 to 4 dB a filter length")
 
 
 @pytest.mark.slow
