@@ -300,6 +300,14 @@ def totals(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @primitive
+def first_lane(typer: Any, a: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _scalar(builder, [builder.extract_element(args[0], _INT(i)) for i in range(a.parts)])
+
+    return a.dtype(a), build
+
+
+@primitive
 def float_total(typer: Any, a: Any) -> Any:
     """The sum of the underlying floats: float_total(a * b) is Re(aᴴb)."""
     return a.real(a), lambda context, builder, signature, args: _fold(builder, args[0], 1)[0]
@@ -375,6 +383,39 @@ def shift_in(typer: Any, a: Any, first: Any) -> Any:
     """Move every lane up by one, and take lane 0 from the top lane of `first`."""
     order = range(a.floats - a.parts, 2 * a.floats - a.parts)
     return a(a, a), lambda context, builder, signature, args: _shuffle(builder, args[1], order, args[0])
+
+
+@primitive
+def running_sum(typer: Any, a: Any, decay: Any) -> Any:
+    """From the top lane down, each lane plus `decay` times the sum above it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (sums, factor), distance = _operands(context, builder, signature, args), a.parts
+        while distance < a.floats:
+            above = _shuffle(builder, sums, range(distance, distance + a.floats), ir.Constant(a.vector, None))
+            sums = builder.fadd(sums, builder.fmul(factor, above, flags=_FLAGS), flags=_FLAGS)
+            factor, distance = builder.fmul(factor, factor), 2 * distance
+        return sums
+
+    return a(a, decay), build
+
+
+def _rearranger(order: Callable[[int, int], int]) -> Callable[..., Any]:
+    def rearrange(typer: Any, a: Any, b: Any) -> Any:
+        count = a.floats // a.parts
+        floats = [order(i // a.parts, count) * a.parts + i % a.parts for i in range(2 * a.floats)]
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            halves = [_shuffle(builder, args[0], floats[i : i + a.floats], args[1]) for i in (0, a.floats)]
+            return context.make_tuple(builder, signature.return_type, halves)
+
+        return types.UniTuple(a, 2)(a, a), build
+
+    return primitive(rearrange)
+
+
+interleave = _rearranger(lambda i, count: i // 2 + i % 2 * count)  # two vectors of lanes from a and b in turn
+deinterleave = _rearranger(lambda i, count: 2 * (i % count) + i // count)
 
 
 def _elementwise(name: str) -> Callable[..., Any]:

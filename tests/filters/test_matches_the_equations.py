@@ -77,6 +77,42 @@ def test_any_length_through_sudden_changes_of_level(taps, symmetric):
     compare(cs.CLMLS(taps, cs.Constraints.linear_phase(taps) if symmetric else None), x, d, taps, 1e-9)
 
 
+@pytest.mark.parametrize("taps", [33, 100, 113, 144, 255, 256, 257, 283, 530])
+@pytest.mark.parametrize("rank", [0, 1, 3])
+def test_lengths_on_both_sides_of_whole_rows(taps, rank):
+    rng = np.random.default_rng(taps)
+    constraints = cs.Constraints(noise(rng, (taps, rank)), np.ones(rank)) if rank else None
+    x = noise(rng, 1200, "float32")
+    compare(cs.CLMLS(taps, constraints, dtype="float32"), x, x + noise(rng, 1200, "float32") / 4, taps, 3e-4)
+
+
+@pytest.mark.parametrize("place", range(100, 116))
+def test_a_click_that_has_passed_leaves_no_rounding_error_behind(place):
+    x = noise(place, 512, "float32")
+    x[place] = 3e6
+    d, (single, double) = noise(0, 512, "float32"), (cs.CLMS(48, dtype=dtype) for dtype in ("float32", "float64"))
+    d[: place + 48] = 0  # so the weights start to move only once it has gone
+    np.testing.assert_allclose(single.process(x, d).residual, double.process(x, d).residual, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+@pytest.mark.parametrize("penalty", [cs.L1, cs.ReweightedL1])
+@pytest.mark.parametrize("seed", range(6))
+def test_one_free_weight_under_a_budget(dtype, penalty, seed):
+    """Single steps, since with one free weight the recursion multiplies any rounding error."""
+    rng, wide = np.random.default_rng(seed), np.result_type(dtype, float)
+    q, free = np.linalg.qr(noise(rng, (2, 2), wide))[0].T
+    start, u = q + free, 100 * q + free
+    budget = penalty(0.99 * penalty.from_response(start).budget)
+    found = []
+    for kind in (dtype, wide):
+        f = cs.CLMS(1, cs.Constraints(q, [1]), channels=2, sparsity=budget, dtype=kind)
+        f.weights = start
+        f.process_sample(u, 90)
+        found.append(f.weights)
+    np.testing.assert_allclose(*found, rtol=0, atol=5e-5 * abs(found[1] - start).max())
+
+
 @pytest.mark.parametrize("dtype", ["float64", "complex128"])
 @pytest.mark.parametrize("penalty", [cs.L1, cs.ReweightedL1])
 @pytest.mark.parametrize("cost", [cs.CLMLS, cs.CLMS])

@@ -27,7 +27,7 @@ SOUND = 4.0  # the same ratio, up to which the weights are worth keeping
 def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
     """Restore Cᴴw = z, and follow the levels that regularise the step, unless the input is silent."""
     w = vectors[WEIGHTS]
-    for k in range(BASIS, len(vectors) if adapt else 0):
+    for k in range(BASIS, BASIS + s.rank * adapt):
         add_multiple(w, inner(vectors[k], vectors[ORIGIN]) - inner(vectors[k], w), vectors[k])
     energy = s.energy / CHUNK
     rate = HELD_RATE * (1.0 if energy > s.held_energy else np.sqrt(energy / (s.held_energy + s.tiny)))
@@ -75,14 +75,15 @@ def run(
         done = start
         # Several channels come with no scratch, and then the kernels that need it are not compiled.
         if scratch is not None and groupable and count >= SHORTEST_GROUPED:
-            done = stop - count % GROUP
+            fits_in_registers = not s.mirror and s.rank <= 1 and is_short(w)
+            done = stop - count % (2 if s.mirror else 1 if fits_in_registers else max(GROUP, width(w)))
+            s.head -= done - start
             if s.mirror:
-                run_folded(s, vectors, line, scratch, y, e, start, done, adapt)
-            elif s.rank <= 1 and is_short(w):
-                done = stop
-                run_short(s, vectors, line, scratch, y, e, start, done, adapt)
+                run_folded(s, vectors, line[s.head :], scratch, y[start:done], e[start:done], adapt)
+            elif fits_in_registers:
+                run_short(s, vectors, line[s.head :], scratch, y[start:done], e[start:done], adapt)
             else:
-                run_grouped(s, vectors, line, scratch, y, e, start, done, adapt)
+                run_grouped(s, vectors, line[s.head :], scratch, y[start:done], e[start:done], adapt)
         p, stride = s.head - channels, -channels
         if size == channels > 1:  # one tap has no history, so its frames can stay in the order that they came
             p, stride, head = head, channels, s.head

@@ -12,6 +12,7 @@ from ...compiler.lanes import (
     at,
     conj_product,
     float_total,
+    larger,
     load,
     part_sum,
     power,
@@ -27,9 +28,10 @@ from ...compiler.lanes import (
     totals,
     width,
 )
-from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide
+from .dealt import add_row, collect, deal, lane_mask
 from .layout import CHUNK, INSIDE, WEIGHTS
 from .step import coefficient, effect, step_factors, step_settings, step_size
+from .table import FALL, four_lags
 
 
 @inline
@@ -58,55 +60,54 @@ def _sweep(h: Samples, x: Samples, mirrored: Samples, row: int, rows: Any, mask:
     return y0, y1, g00 + h00 * mask, g01 + h01 * mask, g11 + h11 * mask
 
 
+@inline
+def _slide_energy(sums: Any, line: Samples, i: int, size: int, inside: Samples) -> Any:
+    """Move (‖u‖², its peak since it was summed afresh) on to the regressor at line[i]."""
+    energy = sums[0] + (power(at(line, i)) - power(at(line, i + size)))
+    if energy < real_like(line, FALL) * sums[1]:
+        energy = four_lags(line, i, inside, ZERO)[0].real
+        return energy, energy
+    return energy, larger(sums[1], energy)
+
+
 @routine
-def run_folded(
-    s: Any,
-    vectors: Samples,
-    line: Samples,
-    scratch: Samples,
-    y: Samples,
-    e: Samples,
-    start: int,
-    stop: int,
-    adapt: bool,
-) -> None:
-    """Filter samples `start` to `stop`, an even number within one chunk. `e` holds d on entry."""
+def run_folded(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Samples, e: Samples, adapt: bool) -> None:
+    """Filter an even number of samples, whose newest regressor starts the line. `e` holds d on entry."""
     weights, inside = vectors[WEIGHTS], vectors[INSIDE]
-    size, lanes, count = s.size, width(weights), stop - start
+    size, lanes, count, sign = s.size, width(weights), len(e), real_like(line, s.mirror)
     taps = size // 2
     rows = (taps + lanes - 1) // lanes
-    base, sign = s.head - count, real_like(line, s.mirror)
 
-    # For the regressor at line[base + i], row j is x's row 2+i+j, and its mirror image is row 2+i+rows-j.
+    # For the regressor at line[i], row j is x's row 2+i+j, and its mirror image is row 2+i+rows-j.
     h, x = scratch, scratch[rows * lanes :]
     mirrored = x[(CHUNK + rows + 4) * lanes :]
-    split = taps % rows
+    spare, split = mirrored[(CHUNK + rows + 4) * lanes :], taps % rows
     wide, narrow = lane_mask(inside, taps, rows, ZERO), lane_mask(inside, taps, rows, rows - 1)
-    deal(weights, rows, h)
+    deal(weights, rows, h, spare)
     for j in range(rows):
         store(h, j * lanes, load(h, j * lanes) * (wide if j < split else narrow))
-    deal(line[s.head :], rows, x[(2 + count) * lanes :])
+    deal(line[count:], rows, x[(2 + count) * lanes :], spare)
     store(x, (2 + count + rows) * lanes, splat(x, 0))
     store(mirrored, (3 + count + rows) * lanes, splat(x, 0))
-    for j in range(rows):
-        for lane in range(lanes):
-            sample = at(line, s.head + size - 1 - lane * rows - j)
-            put(mirrored, (2 + count + rows - j) * lanes + lane, scaled(sample, sign))
+    deal(line[count + size - rows * lanes :], rows, mirrored[(3 + count) * lanes :], spare)
+    for j in range((3 + count) * lanes, (3 + count + rows) * lanes, lanes):
+        store(mirrored, j, reverse(load(mirrored, j)) * sign)
 
     settings = step_settings(s, h, adapt)
     level, energies = real_like(h, s.level), real_like(h, 0)
-    lagged = lagged_products(line, s.head, inside)
+    energy = four_lags(line, count, inside, ZERO)[0].real
+    whole = energy, energy
     zeros, no_step = splat(h, 0), total(splat(h, 0))
     has_middle = real_like(h, size % 2 == 1 and s.mirror > 0)
     middle, c = scaled(at(weights, taps), has_middle), (no_step, no_step)
 
-    n = start
+    n = 0
     for i in range(count - 2, -4, -2):  # the last round only applies the last steps
         if i >= 0:
             for m in range(2):
                 row = i + 1 - m
-                add_row(x, 2 + row, rows, at(line, base + row))
-                newest = splat(x, scaled(at(line, base + row + size - lanes * rows), sign))
+                add_row(x, 2 + row, rows, at(line, row))
+                newest = splat(x, scaled(at(line, row + size - lanes * rows), sign))
                 older = reverse(load(mirrored, (3 + row + rows) * lanes))
                 store(mirrored, (3 + row) * lanes, reverse(shift_in(older, newest)))
         sums = (zeros, zeros, zeros, zeros, zeros)
@@ -117,8 +118,8 @@ def run_folded(
             break
 
         m0, m1 = (
-            scaled(at(line, base + i + 1 + taps), has_middle),
-            scaled(at(line, base + i + taps), has_middle),
+            scaled(at(line, i + 1 + taps), has_middle),
+            scaled(at(line, i + taps), has_middle),
         )
         first, second, first_squares, products, second_squares = sums
         y0, y1, squares, crossed = totals(first, second, first_squares, products)
@@ -127,12 +128,12 @@ def run_folded(
         energies += g00 + g11
         d0, d1 = at(e, n), at(e, n + 1)
 
-        lagged = slide(lagged, line, base + i + 1, size, inside)
-        level, gain, threshold = step_size(settings, h, level, power(d0), g00, lagged[0])
+        whole = _slide_energy(whole, line, i + 1, size, inside)
+        level, gain, threshold = step_size(settings, h, level, power(d0), g00, whole[0])
         e0 = d0 - middle.conjugate() * m0 - y0
         step0 = step_factors(e0, gain, threshold)
-        lagged = slide(lagged, line, base + i, size, inside)
-        level, gain, threshold = step_size(settings, h, level, power(d1), g11, lagged[0])
+        whole = _slide_energy(whole, line, i, size, inside)
+        level, gain, threshold = step_size(settings, h, level, power(d1), g11, whole[0])
         e1 = d1 - middle.conjugate() * m1 - y1 - effect(step0, g01)
         step1 = step_factors(e1, gain, threshold)
 
@@ -143,9 +144,9 @@ def run_folded(
             put(y, n, d - residual)
             n += 1
 
-    collect(h, rows, weights)
+    collect(h, rows, weights, spare)
     put(weights, taps, middle)
     for j in range(taps):
         put(weights, size - 1 - j, scaled(at(weights, j), sign))
-    s.head, s.level = base, level
+    s.level = level
     s.energy += energies

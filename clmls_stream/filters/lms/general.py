@@ -30,7 +30,7 @@ from ...compiler.lanes import (
 )
 from ...dsp.rows import add_multiple
 from .layout import BASIS, DIRECTION, INSIDE, ORIGIN, WEIGHTS
-from .projection import confine, project_further, project_twice
+from .projection import confine, project, projection_settings
 from .step import coefficient, step_factors, step_settings, step_size
 
 
@@ -55,14 +55,8 @@ def run_general(
 ) -> None:
     """Filter samples `start` to `stop`, whose regressors start at line[p], line[p + stride], …. `e` holds d."""
     w, z, q, inside = vectors[WEIGHTS], vectors[DIRECTION], vectors[BASIS], vectors[INSIDE]
-    settings, zero = step_settings(s, w, adapt), real_like(w, 0)
-    level, energies = real_like(w, s.level), zero
-    further, radius, origin_norm = (
-        s.mirror or s.pinned or s.rank > 1,
-        real_like(w, s.radius),
-        real_like(w, s.origin_norm),
-    )
-    zeros, is_cramped = splat(w, 0), s.is_cramped != 0
+    settings, level, energies = step_settings(s, w, adapt), real_like(w, s.level), real_like(w, 0)
+    projection, radius, zeros = projection_settings(s, w), real_like(w, s.radius), splat(w, 0)
     c = b = no_step = total(zeros)
 
     for n in range(start, stop):
@@ -77,11 +71,8 @@ def run_general(
             store(w, j, product(steps, previous, weights))
             store(z, j, u)
         output, cross, b, parts = totals(outputs, crossed, along, squares)
-        estimate, b, whole = (output + c * cross).conjugate(), b.conjugate(), part_sum(parts)
-        energy, unadapted = project_further(s, vectors, line, p, whole) if further else (whole, origin_norm * power(b))
-        energy, d = max(energy - power(b), zero), at(e, n)
-        if is_cramped:
-            energy, b = project_twice(vectors), no_step
+        estimate, whole, d = (output + c * cross).conjugate(), part_sum(parts), at(e, n)
+        energy, unadapted, b = project(projection, s, vectors, line, p, whole, b.conjugate())
 
         level, gain, threshold = step_size(settings, w, level, power(d) + unadapted, energy, whole)
         c = coefficient(step_factors(d - estimate, gain, threshold))

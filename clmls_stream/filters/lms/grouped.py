@@ -1,8 +1,8 @@
 """The same update, four samples to a pass over the weights: one channel, with dense constraints or none.
 
-Within a group, y(n) = w₀ᴴu(n) + Σ conj(c(m)) · u(m)ᴴPu(n) over its earlier samples m, which is exact.
-The products u(m)ᴴu(n) slide along in O(1). The projection is deferred: the true weights are w - Qa,
-and a holds one number for each constraint.
+A pass sums one group's outputs, and takes the steps of the group before the last, so it waits for no error.
+The weights w₀ that it used then give y(n) = w₀ᴴu(n) + Σ conj(c(m)) · u(m)ᴴPu(n) over the steps m that they lack,
+which is exact. The projection is deferred: the true weights are w - Qa, and a holds one number for each constraint.
 """
 
 from typing import Any
@@ -12,9 +12,7 @@ from ...compiler.jit import ZERO, inline, routine
 from ...compiler.lanes import (
     at,
     conj_product,
-    larger,
     load,
-    power,
     product,
     put,
     real_like,
@@ -24,161 +22,131 @@ from ...compiler.lanes import (
     totals,
     width,
 )
-from ...dsp.rows import add_multiple, inner
-from .dealt import add_row, collect, deal, lagged_products, lane_mask, slide_four
-from .layout import BASIS, CHUNK, GROUP, INSIDE, ORIGIN, SPAN, WEIGHTS
-from .step import coefficient, effect, step_factors, step_settings, step_size
+from ...compiler.target import BYTES
+from ...dsp.rows import add_multiple, clear
+from .dealt import add_row, collect, deal, lane_mask
+from .layout import ALONG, BASIS, CHUNK, GAIN, GROUP, INSIDE, LAGS, SPAN, STEP, THRESHOLD, WEIGHTS
+from .step import coefficient, effect, step_factors
+from .table import correlate, size_steps, slide_lags
 
-
-@routine
-def _correlate(q: Samples, size: int, line: Samples, p: int, count: int, out: Samples) -> None:
-    """out[i] = qᴴ line[p+i:], vectorised over time. Taps a vector apart share their loads."""
-    lanes = width(q)
-    for i in range(0, count, 4 * lanes):
-        b0 = b1 = b2 = b3 = splat(q, 0)
-        for first in range(min(lanes, size)):
-            j = p + i + first
-            x0, x1, x2 = load(line, j), load(line, j + lanes), load(line, j + 2 * lanes)
-            for row in range(len(q) // lanes):
-                tap, x3 = splat(q, at(q, first + row * lanes)), load(line, j + (row + 3) * lanes)
-                b0, b1 = conj_product(tap, x0, b0), conj_product(tap, x1, b1)
-                b2, b3 = conj_product(tap, x2, b2), conj_product(tap, x3, b3)
-                x0, x1, x2 = x1, x2, x3
-        store(out, i, b0)
-        store(out, i + lanes, b1)
-        store(out, i + 2 * lanes, b2)
-        store(out, i + 3 * lanes, b3)
+_HAS_32_REGISTERS = BYTES == 64  # enough for four rows at once, and for two sets of sums that take turns
+_DEFERRED = SPAN - 2  # where in a constraint's row its part of a is kept
 
 
 @inline
-def _sweep(w: Samples, x: Samples, newest: int, first: int, last: int, mask: Any, c: Any, y: Any) -> Any:
-    """Over rows first to last, apply the previous group's four steps and sum this group's four outputs.
+def _row(w: Samples, x: Samples, j: int, c: Any, y: Any) -> Any:
+    """One row of weights after the four steps c, and the sums y of four outputs with that row in them."""
+    lanes, row = width(w), load(w, j)
+    row = product(c[1], load(x, j + 10 * lanes), product(c[0], load(x, j + 11 * lanes), row))
+    row = product(c[3], load(x, j + 8 * lanes), product(c[2], load(x, j + 9 * lanes), row))
+    y0, y1 = conj_product(row, load(x, j + 3 * lanes), y[0]), conj_product(row, load(x, j + 2 * lanes), y[1])
+    return row, (y0, y1, conj_product(row, load(x, j + lanes), y[2]), conj_product(row, load(x, j), y[3]))
 
-    Two rows share their loads. Holding the input in registers from row to row would need more than AVX2's sixteen.
-    """
-    lanes = width(w)
-    c0, c1, c2, c3 = splat(w, c[0]) * mask, splat(w, c[1]) * mask, splat(w, c[2]) * mask, splat(w, c[3]) * mask
-    y0, y1, y2, y3 = y
-    j, end, x = first * lanes, last * lanes, x[newest * lanes :]
+
+@inline
+def _sweep(w: Samples, x: Samples, first: int, last: int, c: Any, sums: Any) -> Any:
+    """`_row` from first to last. Neighbours share their loads if they are stored together."""
+    lanes, (even, odd) = width(w), sums
+    j, end = first * lanes, last * lanes
+    while _HAS_32_REGISTERS and j + 3 * lanes < end:
+        w0, even = _row(w, x, j, c, even)
+        w1, odd = _row(w, x, j + lanes, c, odd)
+        w2, even = _row(w, x, j + 2 * lanes, c, even)
+        w3, odd = _row(w, x, j + 3 * lanes, c, odd)
+        store(w, j, w0)
+        store(w, j + lanes, w1)
+        store(w, j + 2 * lanes, w2)
+        store(w, j + 3 * lanes, w3)
+        j += 4 * lanes
     while j + lanes < end:
-        u = load(x, j + 7 * lanes)
-        a, b = product(c0, u, load(w, j)), product(c1, u, product(c0, load(x, j + 8 * lanes), load(w, j + lanes)))
-        u = load(x, j + 6 * lanes)
-        a, b = product(c1, u, a), product(c2, u, b)
-        u = load(x, j + 5 * lanes)
-        a, b = product(c2, u, a), product(c3, u, b)
-        u = load(x, j + 4 * lanes)
-        a = product(c3, u, a)
-        x3, x2, x1, x0 = load(x, j + 3 * lanes), load(x, j + 2 * lanes), load(x, j + lanes), load(x, j)
-        y0, y1 = conj_product(b, u, conj_product(a, x3, y0)), conj_product(b, x3, conj_product(a, x2, y1))
-        y2, y3 = conj_product(b, x2, conj_product(a, x1, y2)), conj_product(b, x1, conj_product(a, x0, y3))
-        store(w, j, a)
-        store(w, j + lanes, b)
+        w0, even = _row(w, x, j, c, even)
+        w1, even = _row(w, x, j + lanes, c, even)
+        store(w, j, w0)
+        store(w, j + lanes, w1)
         j += 2 * lanes
     if j < end:
-        a = product(c1, load(x, j + 6 * lanes), product(c0, load(x, j + 7 * lanes), load(w, j)))
-        a = product(c3, load(x, j + 4 * lanes), product(c2, load(x, j + 5 * lanes), a))
-        y0, y1 = conj_product(a, load(x, j + 3 * lanes), y0), conj_product(a, load(x, j + 2 * lanes), y1)
-        y2, y3 = conj_product(a, load(x, j + lanes), y2), conj_product(a, load(x, j), y3)
-        store(w, j, a)
-    return y0, y1, y2, y3
+        w0, even = _row(w, x, j, c, even)
+        store(w, j, w0)
+    return even, odd
+
+
+@inline
+def _masked(c: Any, mask: Any) -> Any:
+    return c[0] * mask, c[1] * mask, c[2] * mask, c[3] * mask
+
+
+@inline
+def _find_step(table: Samples, i: int, m: int, last: Any, y: Samples, e: Samples) -> Any:
+    """Finish the sample at `i`, which is number m of its group. y holds its output from weights that lack some steps.
+
+    Returns, as `last` has them for the sample before, its step's factors and the next d less what older steps add.
+    """
+    n, (factors, wanted) = len(e) - 1 - i, last
+    residual, coming = wanted - at(y, n) - effect(factors, at(table, SPAN + i)), at(e, min(n + 1, len(e) - 1))
+    for lag in range(LAGS - 1, 1, -1):
+        if lag <= GROUP or lag <= GROUP + (m + 1) % GROUP:  # the first test only spares the processor the second
+            coming -= at(table, STEP + i - 1 + lag).conjugate() * at(table, lag * SPAN + i - 1)
+    factors = step_factors(residual, at(table, GAIN + i).real, at(table, THRESHOLD + i).real)
+    put(table, STEP + i, coefficient(factors))
+    put(y, n, at(e, n) - residual)
+    put(e, n, residual)
+    return factors, coming
 
 
 @routine
-def run_grouped(
-    s: Any,
-    vectors: Samples,
-    line: Samples,
-    scratch: Samples,
-    y: Samples,
-    e: Samples,
-    start: int,
-    stop: int,
-    adapt: bool,
-) -> None:
-    """Filter samples `start` to `stop`, a multiple of four within one chunk. `e` holds d on entry."""
-    weights, inside = vectors[WEIGHTS], vectors[INSIDE]
-    size, padded, lanes, count, rank = s.size, len(weights), width(weights), stop - start, s.rank
-    rows = padded // lanes
-    base = s.head - count  # line[base + i] is the newest sample of the regressor in row GROUP + i of x
-
-    w, x = scratch, scratch[padded:]
-    along = x[padded + (CHUNK + 2 * GROUP) * lanes :]  # Qᴴu at every sample
-    deferred, origin = along[rank * SPAN :], along[rank * (SPAN + 1) :]
-    deal(weights, rows, w)
-    deal(line[s.head :], rows, x[(GROUP + count) * lanes :])
-    for i in range(GROUP + count + rows, 2 * GROUP + count + rows):
-        store(x, i * lanes, splat(x, 0))
+def run_grouped(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Samples, e: Samples, adapt: bool) -> None:
+    """Filter whole groups and vectors of samples, whose newest regressor starts the line. `e` holds d on entry."""
+    weights, inside, table = vectors[WEIGHTS], vectors[INSIDE], scratch
+    size, padded, lanes, count, rank = s.size, len(weights), width(weights), len(e), s.rank
+    rows, constraints = padded // lanes, range(ALONG, ALONG + rank * SPAN, SPAN)
+    slide_lags(line, count, size, inside, table)
     for k in range(rank):
-        _correlate(vectors[BASIS + k], size, line, base, count, along[k * SPAN :])
-        deferred[k] = 0
-        origin[k] = inner(vectors[ORIGIN], vectors[BASIS + k])
-    split = size % rows
+        correlate(vectors[BASIS + k], size, line, count, table[ALONG + k * SPAN :])
+        put(table, ALONG + k * SPAN + _DEFERRED, 0)
+    s.energy += size_steps(s, vectors, e, table, adapt)
+
+    w = scratch[ALONG + rank * SPAN :]
+    x = w[padded:]  # the regressor at line[i] starts at its row LAGS + i
+    spare = x[padded + (CHUNK + 2 * LAGS) * lanes :]
+    deal(weights, rows, w, spare)
+    deal(line[count:], rows, x[(LAGS + count) * lanes :], spare)
+    clear(x[(LAGS + count + rows) * lanes : (2 * LAGS + count + rows) * lanes])
+    split = size % rows or rows
     wide, narrow = lane_mask(inside, size, rows, ZERO), lane_mask(inside, size, rows, rows - 1)
+    zeros = splat(w, 0)
+    no_sums, step = (zeros, zeros, zeros, zeros), ((total(zeros), real_like(w, 0)), at(e, 0))
+    for i in range(count, count + LAGS):
+        put(table, STEP + i, 0)
 
-    settings = step_settings(s, w, adapt)
-    level, energies, zero = real_like(w, s.level), real_like(w, 0), real_like(w, 0)
-    sums = lagged_products(line, s.head, inside)
-    zeros, no_step = splat(w, 0), total(splat(w, 0))
-    c = (no_step, no_step, no_step, no_step)
-
-    n = start
-    for i in range(count - GROUP, -2 * GROUP, -GROUP):  # the last round only applies the last steps
+    for i in range(count - GROUP, -LAGS - GROUP, -GROUP):  # the last two rounds only take the last steps
         if i >= 0:
             for m in range(GROUP):
-                row = i + GROUP - 1 - m
-                add_row(x, GROUP + row, rows, at(line, base + row))
-        outputs = (zeros, zeros, zeros, zeros)
-        if split:
-            outputs = _sweep(w, x, GROUP + i, ZERO, split, wide, c, outputs)
-        outputs = _sweep(w, x, GROUP + i, split, rows, narrow, c, outputs)
-        if i < 0:
-            break
+                add_row(x, LAGS + i + GROUP - 1 - m, rows, at(line, i + GROUP - 1 - m))
+        j = STEP + i + LAGS
+        c0, c1, c2, c3 = at(table, j + 3), at(table, j + 2), at(table, j + 1), at(table, j)
+        c = _masked((splat(w, c0), splat(w, c1), splat(w, c2), splat(w, c3)), wide)
+        outputs, first, inputs = (no_sums, no_sums), ZERO, x[(LAGS + i) * lanes :]
+        # One of the last group's steps goes before each quarter of the pass: a processor cannot overlap more.
+        for m in range(GROUP):
+            if -GROUP <= i < count - GROUP:
+                step = _find_step(table, i + LAGS - 1 - m, m, step, y, e)
+            last = rows if m == GROUP - 1 else (m + 1) * rows // (2 * GROUP) * 2
+            if first <= split < last:
+                outputs, c, first = _sweep(w, inputs, first, split, c, outputs), _masked(c, narrow), split
+            outputs, first = _sweep(w, inputs, first, last, c, outputs), last
+        even, odd = outputs
+        y0, y1, y2, y3 = totals(even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3])
+        for row in constraints:
+            j, a = row + i + LAGS, at(table, row + _DEFERRED)
+            a += c0 * at(table, j + 3) + c1 * at(table, j + 2) + c2 * at(table, j + 1) + c3 * at(table, j)
+            put(table, row + _DEFERRED, a)
+            j, a = row + i, a.conjugate()
+            y0, y1 = y0 - a * at(table, j + 3), y1 - a * at(table, j + 2)
+            y2, y3 = y2 - a * at(table, j + 1), y3 - a * at(table, j)
+        if i >= 0:
+            for m, output in enumerate((y0, y1, y2, y3)):
+                put(y, count - GROUP - i + m, output)
 
-        sums0, sums1, sums2, sums = slide_four(sums, line, base + i, size, inside)
-        g00, g11, g22, g33 = sums0[0], sums1[0], sums2[0], sums[0]  # gmn = u(m)ᴴPu(n)
-        g01, g12, g23, g02, g13, g03 = sums1[1], sums2[1], sums[1], sums2[2], sums[2], sums[3]
-        y0, y1, y2, y3 = totals(outputs[0], outputs[1], outputs[2], outputs[3])
-        f0 = f1 = f2 = f3 = no_step
-        for k in range(rank):
-            j = k * SPAN + i
-            b0, b1, b2, b3 = at(along, j + 3), at(along, j + 2), at(along, j + 1), at(along, j)
-            a, f = at(deferred, k).conjugate(), at(origin, k)
-            y0, y1, y2, y3 = y0 - a * b0, y1 - a * b1, y2 - a * b2, y3 - a * b3
-            f0, f1, f2, f3 = f0 + f * b0, f1 + f * b1, f2 + f * b2, f3 + f * b3
-            g00, g11, g22, g33 = g00 - power(b0), g11 - power(b1), g22 - power(b2), g33 - power(b3)
-            g01, g12, g23 = g01 - b0.conjugate() * b1, g12 - b1.conjugate() * b2, g23 - b2.conjugate() * b3
-            g02, g13, g03 = g02 - b0.conjugate() * b2, g13 - b1.conjugate() * b3, g03 - b0.conjugate() * b3
-        g00, g11, g22, g33 = larger(g00, zero), larger(g11, zero), larger(g22, zero), larger(g33, zero)
-        energies += (g00 + g11) + (g22 + g33)
-
-        d0, d1, d2, d3 = at(e, n), at(e, n + 1), at(e, n + 2), at(e, n + 3)
-        level, gain0, threshold0 = step_size(settings, w, level, power(d0) + power(f0), g00, sums0[0])
-        level, gain1, threshold1 = step_size(settings, w, level, power(d1) + power(f1), g11, sums1[0])
-        level, gain2, threshold2 = step_size(settings, w, level, power(d2) + power(f2), g22, sums2[0])
-        level, gain3, threshold3 = step_size(settings, w, level, power(d3) + power(f3), g33, sums[0])
-
-        e0 = d0 - y0
-        step0 = step_factors(e0, gain0, threshold0)
-        e1 = d1 - y1 - effect(step0, g01)
-        step1 = step_factors(e1, gain1, threshold1)
-        e2 = d2 - y2 - effect(step0, g02) - effect(step1, g12)
-        step2 = step_factors(e2, gain2, threshold2)
-        e3 = d3 - y3 - effect(step0, g03) - effect(step1, g13) - effect(step2, g23)
-        step3 = step_factors(e3, gain3, threshold3)
-        c = c0, c1, c2, c3 = coefficient(step0), coefficient(step1), coefficient(step2), coefficient(step3)
-
-        for k in range(rank):
-            j = k * SPAN + i
-            steps = c0 * at(along, j + 3) + c1 * at(along, j + 2) + c2 * at(along, j + 1)
-            put(deferred, k, at(deferred, k) + steps + c3 * at(along, j))
-        for residual, d in ((e0, d0), (e1, d1), (e2, d2), (e3, d3)):
-            put(e, n, residual)
-            put(y, n, d - residual)
-            n += 1
-
-    collect(w, rows, weights)
+    collect(w, rows, weights, spare)
     for k in range(rank):
-        add_multiple(weights, -deferred[k], vectors[BASIS + k])
-    s.head, s.level = base, level
-    s.energy += energies
+        add_multiple(weights, -at(table, ALONG + k * SPAN + _DEFERRED), vectors[BASIS + k])

@@ -1,9 +1,13 @@
 """What the filter and its kernels agree on: the state record and the rows of weights."""
 
 CHUNK = 512  # samples between restorations of the constraints, counted from the start of the stream
-SPAN = CHUNK + 80  # a row of scratch with a value for each sample, and space for the last four vectors to overrun
+SPAN = CHUNK + 48  # a row with a value for each sample of a chunk, and some space to overrun
 GROUP = 4  # samples that the grouped kernel takes in one pass over the weights
-SHORT_ROWS = 5  # of scratch, that the short kernel fills
+LAGS = 2 * GROUP  # of the input, whose products correct a group's outputs for its own steps and the last group's
+
+# Where rows of the grouped kernel's table start. Before them, row 0 is ‖u‖² and row m is (Pu(n-m))ᴴu(n).
+# STEP is the coefficient c, and from ALONG on there is a row of qᴴu for each constraint.
+GAIN, THRESHOLD, STEP, ALONG = range(LAGS * SPAN, (LAGS + 4) * SPAN, SPAN)
 
 # Rows of `vectors`, each padded with zeros to whole vectors. The constraints' basis fills the rest; with
 # no dense constraint it is one row of zeros.
@@ -47,5 +51,5 @@ class Scalars(Running):
 
 
 def scratch_size(padded: int, lanes: int, constraints: int) -> int:
-    """Room for the grouped, the folded or the short kernel."""
-    return 2 * padded + 2 * (CHUNK + 4 * GROUP) * lanes + max(constraints, SHORT_ROWS) * (SPAN + 2)
+    """The grouped kernel's table and dealt rows. The folded and the short kernel need no more."""
+    return ALONG + constraints * SPAN + 4 * padded + 2 * (CHUNK + 2 * LAGS) * lanes

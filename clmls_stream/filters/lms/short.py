@@ -10,11 +10,11 @@ from typing import Any
 from ...base import Samples
 from ...compiler.jit import inline, routine
 from ...compiler.lanes import at, conj_product, larger, load, power, product, put, real_like, splat, store, total, width
-from .layout import BASIS, INSIDE, SHORT_ROWS, SPAN, WEIGHTS
+from .layout import BASIS, INSIDE, SPAN, WEIGHTS
 from .step import coefficient, effect, step_factors, step_settings, step_size
 
 # Rows of scratch: ‖u‖², ‖Pu‖², qᴴu, and (Pu(n-k))ᴴu(n) for k = 1 and 2.
-_WHOLE, _ENERGY, _ALONG, _LAG_ONE, _LAG_TWO = range(0, SHORT_ROWS * SPAN, SPAN)
+_WHOLE, _ENERGY, _ALONG, _LAG_ONE, _LAG_TWO = range(0, 5 * SPAN, SPAN)
 
 
 @inline
@@ -60,21 +60,9 @@ def _stepped(w: Any, q: Any, inside: Any, line: Samples, sums: Samples, i: int, 
 
 
 @routine
-def run_short(
-    s: Any,
-    vectors: Samples,
-    line: Samples,
-    scratch: Samples,
-    y: Samples,
-    e: Samples,
-    start: int,
-    stop: int,
-    adapt: bool,
-) -> None:
-    """Filter samples `start` to `stop`, within one chunk. `e` holds d on entry."""
-    weights, lanes, count = vectors[WEIGHTS], width(line), stop - start
-    s.head -= count
-    line = line[s.head :]
+def run_short(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Samples, e: Samples, adapt: bool) -> None:
+    """Filter samples whose newest regressor starts the line. `e` holds d on entry."""
+    weights, lanes, count = vectors[WEIGHTS], width(line), len(e)
     # The first three steps are zero, but the sums that they multiply must be finite.
     _sum_input(vectors[BASIS], s.size, line, count + 3, scratch)
 
@@ -83,8 +71,8 @@ def run_short(
     level, origin_norm, energies = real_like(line, s.level), real_like(line, s.origin_norm), zero
     c2 = c3 = total(zeros)  # each number says how many samples ago
     step1 = c2, zero
-    for n in range(start, stop):
-        i = stop - 1 - n
+    for n in range(count):
+        i = count - 1 - n
         d, energy, whole = at(e, n), at(scratch, _ENERGY + i).real, at(scratch, _WHOLE + i).real
         wanted = power(d) + origin_norm * power(at(scratch, _ALONG + i))
         level, gain, threshold = step_size(settings, line, level, wanted, energy, whole)

@@ -35,7 +35,7 @@ from ...dsp.rows import add_multiple, inner
 from ..equations import NEGLIGIBLE
 from .angles import capped, radians, turn
 from .layout import BASIS, DIRECTION, FREE, INSIDE, L1_BUDGET, ORIGIN, SUBGRADIENT, WEIGHTS
-from .projection import confine, project_further, project_rest
+from .projection import confine, project, project_rest, project_twice, projection_settings
 from .step import coefficient, step_factors, step_settings, step_size
 
 
@@ -140,11 +140,8 @@ def run_sparse(
     w, z, g, q = vectors[WEIGHTS], vectors[DIRECTION], vectors[SUBGRADIENT], vectors[BASIS]
     settings, zero = step_settings(s, w, True), real_like(w, 0)
     level, energies = real_like(w, s.level), zero
-    further, radius, origin_norm = (
-        s.mirror or s.pinned or s.rank > 1,
-        real_like(w, s.radius),
-        real_like(w, s.origin_norm),
-    )
+    projection, radius = projection_settings(s, w), real_like(w, s.radius)
+    further, is_cramped, _ = projection
     slope, budget, tiny, plain = (
         real_like(w, s.slope),
         real_like(w, s.budget),
@@ -169,8 +166,7 @@ def run_sparse(
             estimate, b, whole = _step_and_filter(vectors, line, p, (c, move, back), True)
         else:
             estimate, b, whole = _step_and_filter(vectors, line, p, (c, move, back), False)
-        energy, unadapted = project_further(s, vectors, line, p, whole) if further else (whole, origin_norm * power(b))
-        energy, d = max(energy - power(b), zero), at(e, n)
+        (energy, unadapted, b), d = project(projection, s, vectors, line, p, whole, b), at(e, n)
         level, gain, threshold = step_size(settings, w, level, power(d) + unadapted, energy, whole)
         c, move = coefficient(step_factors(d - estimate, gain, threshold)), zero
 
@@ -191,6 +187,9 @@ def run_sparse(
             norm -= project_rest(vectors, g)
             cross = inner(g, z)
         norm -= power(sign_b)
+        if is_cramped:
+            norm, sign_b = project_twice(vectors, g), no_step
+            cross = inner(g, z)
 
         if norm > real_like(w, NEGLIGIBLE) * sign_whole + tiny:
             move = (allowed - (c * (cross - sign_b.conjugate() * b)).real - cost * unit_price) * (

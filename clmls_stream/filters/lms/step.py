@@ -45,13 +45,20 @@ def step_settings(s: Any, w: Samples, adapt: bool) -> Any:
 
 
 @inline
-def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: Any, whole: Any) -> Any:
-    """Return (level, μ or μ/‖Pu‖², 1/α), given this sample's |d|² + |fᴴu|², ‖Pu‖² and ‖u‖²."""
+def gain_and_threshold(settings: Any, w: Samples, level: Any, energy: Any, whole: Any, one: Any) -> Any:
+    """(μ or μ/‖Pu‖², 1/α), given ‖Pu‖² and ‖u‖². It serves one sample or a vector of them, as `one` does."""
     mu, threshold, share, held_ratio, held_level, level_share, tiny, normalize = settings
-    level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
     floor = held_ratio * smaller(level, held_level) + level_share * level + tiny
     normaliser = energy + real_like(w, TOTAL_SHARE) * whole + floor
-    return level, mu / (normaliser if normalize else real_like(w, 1)), threshold + share * level
+    return mu / (normaliser if normalize else one), threshold + share * level
+
+
+@inline
+def step_size(settings: Any, w: Samples, level: Any, wanted_power: Any, energy: Any, whole: Any) -> Any:
+    """Move the level on by this sample's |d|² + |fᴴu|². Returns it, and `gain_and_threshold`."""
+    level = real_like(w, 1 - LEVEL_RATE) * level + real_like(w, LEVEL_RATE) * wanted_power
+    gain, threshold = gain_and_threshold(settings, w, level, energy, whole, real_like(w, 1))
+    return level, gain, threshold
 
 
 @inline
