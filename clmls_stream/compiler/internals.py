@@ -9,9 +9,9 @@ PIPELINE = (
     *(f"codegen:JITCodeLibrary._{name}" for name in ("optimize_functions", "optimize_final_module")),
     "codegen:JITCodeLibrary._get_module_for_linking",
     *(f"compiler:Compiler.{name}" for name in ("compile_extra", "define_pipelines")),
-    "typing.context:Context.resolve_function_type",
-    *(f"codegen:JITCPUCodegen._{name}_pass_manager" for name in ("module", "function")),
-    "types:Function.get_impl_key",
+    "typing:Context.resolve_value_type",
+    "cpu:CPUContext.subtarget",
+    *(f"types:Function.{name}" for name in ("get_call_type", "get_impl_key")),
 )
 CACHE = (
     *(f"caching:CompileResultCacheImpl.{name}" for name in ("rebuild", "reduce", "check_cachable")),

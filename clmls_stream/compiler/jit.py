@@ -24,14 +24,16 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nsz"},
 }
 _OF_KERNEL: dict[str, Any] = {}
+_OF_UNROLLED: dict[str, Any] = {}
 _OF_ROUTINE: dict[str, Any] = {}
 if HAS_OPTIONS:
     _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}  # kernels never allocate, so they count no references
     _OF_ROUTINE["no_cpython_wrapper"] = True
 if HAS_OPTIONS and HAS_PIPELINE:
-    from .pipeline import KernelPipeline, RoutinePipeline
+    from .pipeline import KernelPipeline, RoutinePipeline, UnrollingPipeline
 
     _OF_KERNEL["pipeline_class"], _OF_ROUTINE["pipeline_class"] = KernelPipeline, RoutinePipeline
+    _OF_UNROLLED["pipeline_class"] = UnrollingPipeline
 if HAS_CACHE:
     from .cache import KernelCache
 
@@ -58,14 +60,23 @@ def _collector_paused() -> Iterator[None]:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache it on disk where any folder is writable."""
-    compiled = numba.njit(**_OF_KERNEL, **_OPTIONS)(function)
+    return _entry_point(function, _OF_KERNEL)
+
+
+def unrolled_kernel(function: Function) -> Function:
+    """Like `kernel`, where unrolled loops are worth a longer compilation."""
+    return _entry_point(function, _OF_UNROLLED)
+
+
+def _entry_point(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options, **_OPTIONS)(function)
     with suppress(OSError, RuntimeError):  # the sources cannot be read, or no folder can be written
         if HAS_CACHE and hasattr(compiled, "_cache"):
             fingerprint.of_sources(Path(__file__).parent)  # now: the files may change while we run
             compiled._cache = KernelCache(function)
         else:  # numba files the code under this name, and would not notice an edit in another file
             function.__qualname__ += f"_{BYTES}_{fingerprint.of_sources(Path(__file__).parents[1])[:12]}"
-            compiled = numba.njit(cache=True, **_OF_KERNEL, **_OPTIONS)(function)
+            compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
     compiled.compile = _collector_paused()(compiled.compile)
     return cast(Function, compiled)
 

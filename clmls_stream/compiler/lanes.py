@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .target import BYTES
+from .views import array_at, data_of, shape_of
 
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
@@ -86,27 +87,13 @@ def _split(builder: Any, value: Any, dtype: Any) -> list[Any]:
     return [builder.extract_value(value, i) for i in (0, 1)] if isinstance(dtype, types.Complex) else [value]
 
 
-def _size(dtype: Any) -> int:
-    return int(dtype.size if isinstance(dtype, types.Record) else getattr(dtype, "bitwidth", 8) // 8)
-
-
-def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: Any) -> Any:
-    """The code for a contiguous array that does not own its data."""
-    array = context.make_array(kind)(context, builder)
-    strides = [context.get_constant(types.intp, _size(kind.dtype))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    context.populate_array(array, data=data, shape=list(shape), strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
-
-
 def _scalar(builder: Any, parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else cgutils.pack_struct(builder, parts)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, target: Any = None) -> Any:
     is_row = isinstance(signature.args[0], types.CPointer)
-    data = args[0] if is_row else context.make_array(signature.args[0])(context, builder, args[0]).data
+    data = args[0] if is_row else data_of(context, builder, signature.args[0], args[0])
     pointer = builder.gep(data, [args[1]], inbounds=True)
     return pointer if target is None else builder.bitcast(pointer, target.as_pointer())
 
@@ -167,8 +154,7 @@ def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, args[0])
-    index = builder.add(builder.mul(args[1], builder.extract_value(table.shape, 1)), args[2])
+    index = builder.add(builder.mul(args[1], shape_of(context, builder, signature.args[0], args[0])[1]), args[2])
     return _address(context, builder, signature, (args[0], index), Lanes(signature.args[0].dtype).vector)
 
 
@@ -180,9 +166,8 @@ def named_rows(typer: Any, kind: Any, table: Any) -> Any:
     )
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(table)(context, builder, args[1])
-        length = builder.extract_value(array.shape, 1)
-        starts = [builder.gep(array.data, [builder.mul(length, length.type(row))]) for row in range(rows.count)]
+        data, length = data_of(context, builder, table, args[1]), shape_of(context, builder, table, args[1])[1]
+        starts = [builder.gep(data, [builder.mul(length, length.type(row))]) for row in range(rows.count)]
         return context.make_tuple(builder, rows, starts)
 
     return rows(kind, table), build
@@ -194,7 +179,7 @@ def as_table(typer: Any, array: Any, rows: Any, columns: Any) -> Any:
     table = types.Array(array.dtype, 2, "C")
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return array_at(context, builder, table, context.make_array(array)(context, builder, args[0]).data, args[1:])
+        return array_at(context, builder, table, data_of(context, builder, array, args[0]), args[1:])
 
     return table(array, types.intp, types.intp), build
 

@@ -6,6 +6,7 @@ than a short block's work. A kernel reads a `Pinned` tuple's fields as usual, an
 
 import struct
 from collections.abc import Iterator
+from hashlib import sha256
 from itertools import count
 from typing import Any
 
@@ -16,19 +17,13 @@ from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, m
 
 from .internals import HAS_PINNING
 from .jit import kind_of
-from .lanes import array_at
-
-_WORD = ir.IntType(64)
+from .views import WORD, array_at
 
 
 class _PinnedType(types.Type):  # type: ignore[misc]
     def __init__(self, contents: Any) -> None:
-        self.contents = contents
-        super().__init__(f"Pinned({contents})")
-
-    @property
-    def mangling_args(self) -> tuple[str, list[Any]]:
-        return "Pinned", [self.contents]
+        self.contents = contents  # spelt out, they would make each routine's symbol thousands of characters long
+        super().__init__(f"Pinned{contents.instance_class.__name__}{sha256(str(contents).encode()).hexdigest()[:16]}")
 
 
 _TYPES: dict[object, _PinnedType] = {}
@@ -76,18 +71,18 @@ def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
 
 
 def _fetch(builder: Any, start: Any, place: int) -> Any:
-    word = builder.load(builder.gep(start, [_WORD(place)], inbounds=True))
+    word = builder.load(builder.gep(start, [WORD(place)], inbounds=True))
     word.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that it is fetched before a loop
     return word
 
 
-register_model(_PinnedType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORD.as_pointer()))
+register_model(_PinnedType)(lambda manager, kind: models.PrimitiveModel(manager, kind, WORD.as_pointer()))
 
 
 @unbox(_PinnedType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, pinned: Any, unboxer: Any) -> Any:
     number = unboxer.pyapi.object_getattr_string(pinned, "address")
-    address = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(number), _WORD.as_pointer())
+    address = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(number), WORD.as_pointer())
     unboxer.pyapi.decref(number)
     return NativeValue(address)
 
@@ -109,6 +104,6 @@ def _field(context: Any, builder: Any, kind: Any, start: Any, name: str) -> Any:
     fields, index = list(kind.contents), kind.contents.fields.index(name)
     places = count(sum(map(_size, fields[:index])))
     if isinstance(fields[index], types.BaseNamedTuple):
-        return builder.gep(start, [_WORD(next(places))], inbounds=True)
+        return builder.gep(start, [WORD(next(places))], inbounds=True)
     words = (_fetch(builder, start, place) for place in places)
     return _read(context, builder, fields[index], words)

@@ -1,28 +1,42 @@
 """Compile a routine only as a part of the kernels that call it, and optimise each kernel once.
 
 numba would optimise a routine, and make machine code of it, by itself and again at every level of callers above it.
-It would also run passes for reference counts and array expressions, of which kernels have none.
+It would also run passes for reference counts, array expressions and annotated listings, of which kernels have none.
 """
 
-from copy import copy
-from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from numba import types
+from llvmlite import binding
 from numba.core import codegen, compiler
 
+from .lookup import remembering
+
 _OWN_CODE = codegen.JITCodeLibrary._get_module_for_linking
-_NEEDLESS = ("NopythonRewrites", "WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction")
+_NEEDLESS = (
+    "NopythonRewrites",
+    "WithLifting",
+    "InlineClosureLikes",
+    "MakeFunctionToJitFunction",
+    "IRLegalization",
+    "AnnotateTypes",
+)
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    unrolls = False  # it doubles the machine code
+
+    def pass_builder(self) -> Any:
+        options = binding.create_pipeline_tuning_options(2)  # 3 takes longer, and gives no faster code
+        options.loop_vectorization, options.loop_unrolling = True, self.unrolls
+        return binding.create_pass_builder(self._codegen._tm, options)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout
         for function in module.functions:  # inlined raw, these make slower loops
             if b"alwaysinline" in b" ".join(function.attributes) and not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager(opt=2)
-                passes.run(function, builder)
+                builder = self.pass_builder()
+                builder.getFunctionPassManager().run(function, builder)
 
     def gather(self, order: dict[Any, None]) -> dict[Any, None]:
         """Add all that it calls, however indirectly, and then itself. numba's own libraries are whole already."""
@@ -47,11 +61,16 @@ class _KernelLibrary(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager(opt=2)  # 3 takes longer, and gives no faster code
-        passes.run(self._final_module, builder)
+        builder = self.pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _UnrollingLibrary(_KernelLibrary):
+    unrolls = True
 
 
 class _RoutineLibrary(_Library):
+    unrolls = True  # by itself, only a loop of a few known turns
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to give an environment to
 
     def finalize(self) -> None:
@@ -65,33 +84,13 @@ class _RoutineLibrary(_Library):
         return 0
 
 
-@cache
-def _remembering(context: Any) -> Any:
-    """A typing context that looks each call up once. numba tries every overload again, for each `+` in each pass."""
-    known: dict[Any, Any] = {}
-
-    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or type(function) is not types.Function:
-            return context.resolve_function_type(function, arguments, keywords)
-        if (key := (function, *arguments)) not in known:
-            if (signature := context.resolve_function_type(function, arguments, keywords)) is None:
-                return None
-            known[key] = signature, function.get_impl_key(signature)
-        signature, implementation = known[key]
-        function._impl_keys[signature.args] = implementation  # another program's call may have replaced it
-        return signature
-
-    twin = copy(context)
-    twin.resolve_function_type = resolve
-    return twin
-
-
 class KernelPipeline(compiler.Compiler):  # type: ignore[misc]
     library: type[_Library] = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
-        self.state.typingctx = _remembering(self.state.targetctx.typing_context)
+        self.state.typingctx = remembering(self.state.targetctx.typing_context)
+        self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
@@ -100,6 +99,10 @@ class KernelPipeline(compiler.Compiler):  # type: ignore[misc]
         pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _NEEDLESS]
         pipeline.finalize()
         return [pipeline]
+
+
+class UnrollingPipeline(KernelPipeline):
+    library = _UnrollingLibrary
 
 
 class RoutinePipeline(KernelPipeline):
