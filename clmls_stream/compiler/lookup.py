@@ -1,5 +1,6 @@
 """A typing context that looks each call up once, and prefers a stand-in. numba tries every overload for each `+`."""
 
+import operator
 from functools import cache
 from typing import Any
 
@@ -41,6 +42,12 @@ class _Context(typing.Context):  # type: ignore[misc]
     def resolve_value_type(self, value: Any) -> Any:
         kind = super().resolve_value_type(value)
         return _function(kind.templates) if type(kind) is types.Function else kind
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        is_indexing = function is operator.getitem  # it alone comes here as a value
+        return super().resolve_function_type(
+            self.resolve_value_type(function) if is_indexing else function, arguments, keywords
+        )
 
 
 remembering = cache(_Context)

@@ -28,7 +28,8 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def pass_builder(self) -> Any:
         options = binding.create_pipeline_tuning_options(2)  # 3 takes longer, and gives no faster code
-        options.loop_vectorization, options.loop_unrolling = True, self.unrolls
+        options.loop_vectorization = True
+        options.loop_unrolling = options.loop_interleaving = self.unrolls
         return binding.create_pass_builder(self._codegen._tm, options)
 
     def _optimize_functions(self, module: Any) -> None:

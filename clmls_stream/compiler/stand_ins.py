@@ -126,6 +126,11 @@ def _next(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.pack_struct(builder, [value, builder.icmp_signed(">", count, WORD(0))])
 
 
+@_lowering
+def _integer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return context.cast(builder, args[0], signature.args[0], types.intp)
+
+
 def _extreme(comparison: str, context: Any, builder: Any, signature: Any, args: Any) -> Any:
     compare = builder.icmp_signed if signature.return_type == types.intp else builder.fcmp_ordered
     best = args[0]
@@ -146,6 +151,8 @@ def stand_in(function: object, kinds: tuple[Any, ...]) -> tuple[Any, Build] | No
         return (types.none(*kinds), _set) if kinds[2] in (types.intp, kinds[0].dtype) else None
     if function is len and type(kinds[0]) is types.Array and kinds[0].ndim:
         return types.intp(*kinds), _length
+    if function is int and kinds in ((types.intp,), (types.float64,)):
+        return types.intp(*kinds), _integer
     if function is range and set(kinds) == {types.intp}:
         return _Range()(*kinds), _range
     if function in _EXTREMES and len(kinds) > 1 and set(kinds) <= {types.intp, types.float32, types.float64}:

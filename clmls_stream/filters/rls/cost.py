@@ -20,6 +20,7 @@ _IMPULSE, _COMPLEX_IMPULSE = 6.2, 4.7
 _QUICK_RATE, _SLOW_RATE = 1 / 16, 1 / 128
 _SAMPLES_AFTER, _ALIKE = 24, 0.25
 _DEEPEST, _HIGHEST = 12.0, 8.0  # from the mean level: a zero crossing counts as no lower, and an impulse as no higher
+_TINY = float(np.finfo(float).tiny)
 
 
 class Levels:
@@ -139,7 +140,7 @@ def reshape(errors: Samples, count: int, threshold: float, automatic: bool, sett
             factor = logarithmic_factor(size, threshold)
             slopes, kept = slopes + cost_slope(factor, is_complex(errors)), kept + factor * size
             put(errors, n, scaled(at(errors, n), factor))
-        gain = 1 / max(slopes / count, kept / energy, np.finfo(np.float64).tiny)
+        gain = 1 / max(slopes / count, kept / energy, _TINY)
         for n in range(len(errors)):
             put(errors, n, scaled(at(errors, n), gain))
     return mean
