@@ -24,16 +24,16 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nsz"},
 }
 _OF_KERNEL: dict[str, Any] = {}
-_OF_UNROLLED: dict[str, Any] = {}
+_OF_COMPACT: dict[str, Any] = {}
 _OF_ROUTINE: dict[str, Any] = {}
 if HAS_OPTIONS:
     _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}  # kernels never allocate, so they count no references
     _OF_ROUTINE["no_cpython_wrapper"] = True
 if HAS_OPTIONS and HAS_PIPELINE:
-    from .pipeline import KernelPipeline, RoutinePipeline, UnrollingPipeline
+    from .pipeline import CompactPipeline, KernelPipeline, RoutinePipeline
 
     _OF_KERNEL["pipeline_class"], _OF_ROUTINE["pipeline_class"] = KernelPipeline, RoutinePipeline
-    _OF_UNROLLED["pipeline_class"] = UnrollingPipeline
+    _OF_COMPACT["pipeline_class"] = CompactPipeline
 if HAS_CACHE:
     from .cache import KernelCache
 
@@ -63,9 +63,9 @@ def kernel(function: Function) -> Function:
     return _entry_point(function, _OF_KERNEL)
 
 
-def unrolled_kernel(function: Function) -> Function:
-    """Like `kernel`, where unrolled loops are worth a longer compilation."""
-    return _entry_point(function, _OF_UNROLLED)
+def compact_kernel(function: Function) -> Function:
+    """Like `kernel`, with no loop unrolled: half the machine code, for a large kernel that is no slower for it."""
+    return _entry_point(function, _OF_COMPACT)
 
 
 def _entry_point(function: Function, options: dict[str, Any]) -> Function:

@@ -24,7 +24,7 @@ _NEEDLESS = (
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
-    unrolls = False  # it doubles the machine code
+    unrolls = True
 
     def pass_builder(self) -> Any:
         options = binding.create_pipeline_tuning_options(2)  # 3 takes longer, and gives no faster code
@@ -66,12 +66,11 @@ class _KernelLibrary(_Library):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _UnrollingLibrary(_KernelLibrary):
-    unrolls = True
+class _CompactLibrary(_KernelLibrary):
+    unrolls = False
 
 
 class _RoutineLibrary(_Library):
-    unrolls = True  # by itself, only a loop of a few known turns
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to give an environment to
 
     def finalize(self) -> None:
@@ -102,8 +101,8 @@ class KernelPipeline(compiler.Compiler):  # type: ignore[misc]
         return [pipeline]
 
 
-class UnrollingPipeline(KernelPipeline):
-    library = _UnrollingLibrary
+class CompactPipeline(KernelPipeline):
+    library = _CompactLibrary
 
 
 class RoutinePipeline(KernelPipeline):

@@ -85,7 +85,7 @@ def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 class _Range(types.SimpleIterableType):  # type: ignore[misc]
-    """Its start, its step and its length. It can only be looped over."""
+    """Its start, stop and step. It can only be looped over."""
 
     def __init__(self) -> None:
         super().__init__("ShortRange", _Place("ShortRangePlace", types.intp))
@@ -103,13 +103,10 @@ register_model(_Place)(lambda manager, kind: models.PrimitiveModel(manager, kind
 @_lowering
 def _range(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     start, stop, step = [*([WORD(0)] if len(args) == 1 else []), *args, WORD(1)][:3]
-    count = builder.sub(stop, start)
     if len(args) == 3:
         with builder.if_then(builder.icmp_signed("==", step, WORD(0)), likely=False):
             context.call_conv.return_user_exc(builder, ValueError, ("range() arg 3 must not be zero",))
-        towards_zero = builder.select(builder.icmp_signed("<", step, WORD(0)), WORD(1), WORD(-1))
-        count = builder.sdiv(builder.add(builder.add(count, step), towards_zero), step)
-    return cgutils.pack_struct(builder, [start, step, count])
+    return cgutils.pack_struct(builder, [start, stop, step])
 
 
 @lower_builtin("getiter", _Range)  # type: ignore[untyped-decorator]
@@ -120,10 +117,11 @@ def _begin(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @lower_builtin("iternext", _Place)  # type: ignore[untyped-decorator]
 def _next(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     state = builder.load(args[0])
-    value, step, count = (builder.extract_value(state, field) for field in range(3))
-    state = builder.insert_value(state, builder.add(value, step), 0)
-    builder.store(builder.insert_value(state, builder.sub(count, WORD(1), flags=["nsw"]), 2), args[0])
-    return cgutils.pack_struct(builder, [value, builder.icmp_signed(">", count, WORD(0))])
+    value, stop, step = (builder.extract_value(state, field) for field in range(3))
+    builder.store(builder.insert_value(state, builder.add(value, step, flags=["nsw"]), 0), args[0])
+    is_below, is_above = (builder.icmp_signed(comparison, value, stop) for comparison in "<>")
+    is_inside = builder.select(builder.icmp_signed(">", step, WORD(0)), is_below, is_above)
+    return cgutils.pack_struct(builder, [value, is_inside])
 
 
 @_lowering

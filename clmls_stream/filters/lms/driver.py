@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...base import Samples
-from ...compiler.jit import ZERO, kernel, routine, unrolled_kernel
+from ...compiler.jit import ZERO, kernel, routine
 from ...compiler.lanes import conj_product, load, power, splat, totals, width
 from ...compiler.subnormals import flush_subnormals, restore_mode
 from ...dsp.rows import add_multiple, inner
@@ -38,7 +38,7 @@ def _end_chunk(s: Any, vectors: Samples, adapt: bool) -> None:
     s.energy = 0.0
 
 
-@unrolled_kernel
+@kernel
 def run(
     state: Samples,
     vectors: Samples,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import Samples
 from ...base.state import State, fill, nested, part, without
-from ...compiler.jit import Direct, inline, kernel, routine
+from ...compiler.jit import Direct, compact_kernel, inline, kernel, routine
 from ...compiler.lanes import at, power, put, scaled
 from ...compiler.pinned import Pinned
 from ...compiler.subnormals import flush_subnormals, restore_mode
@@ -112,7 +112,7 @@ def _fall_back(parts: _Parts, work: Work, tracker: Tracker) -> None:
         parts.fallback.loudest[channel] = 0.0
 
 
-@kernel
+@compact_kernel
 def _run(
     parts: _Parts,
     work: Work,

@@ -8,7 +8,7 @@ a save, but the result is held back until then. That is why any blocks give the 
 import numpy as np
 
 from ...base import Samples
-from ...compiler.jit import inline, kernel, routine
+from ...compiler.jit import compact_kernel, inline, routine
 from ...compiler.lanes import at, put
 from ...compiler.subnormals import flush_subnormals, restore_mode
 from ...dsp.rows import assign
@@ -44,7 +44,7 @@ def _begin_solve(work: Work) -> None:
         clock.solving, clock.spent, clock.elapsed, solve.stage, solve.item, solve.edges = SOLVING, 0.0, 0, 0, 0, 0
 
 
-@kernel
+@compact_kernel
 def advance(work: Work, t: Toeplitz | None, predictors: Predictors | None, whitens: bool | None, coming: int) -> bool:
     """Do whatever is due, and the work of the samples that are `coming`. Any moment will do for this.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base import Samples
 from ...base.state import State, fields, fill, nested, passing
-from ...compiler.jit import Direct, kernel
+from ...compiler.jit import Direct, compact_kernel, kernel
 from ...compiler.pinned import Pinned
 from ..sparsity import Sparsity
 from ..subspace import Subspace
@@ -49,7 +49,7 @@ def _gather(work: Work, x: Samples, d: Samples, mask: Samples, adapt: bool) -> N
     gather(work, x, d, mask, adapt)
 
 
-@kernel
+@compact_kernel
 def _restart(work: Work) -> None:
     restart(work)
 
