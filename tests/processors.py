@@ -102,3 +102,11 @@ PROCESSORS = PROCESSORS_OF_VERSION_3 | {
     "fixed_memory": (lambda: cs.CLMLS(100, cs.Constraints.linear_phase(100), mu="auto", memory=900), echo, filtered),
     "tracking": (lambda: cs.CLMLS(16, cs.Constraints.fixed(16, {0: 0}), mu="auto"), fading, filtered),
 }
+# A chain has stages in place of settings, and tests of its own.
+SAVED = PROCESSORS | {
+    "chain": (
+        lambda: cs.Chain(cs.Canceller(8000, tail=0.05), cs.HumCanceller(8000)),
+        lambda n: echo(n) + tone(49.9, n, 8000, 0.3)[:, None] * [1, 0],
+        split,
+    ),
+}

@@ -19,6 +19,7 @@ from tests.processors import (
     PROCESSORS_OF_VERSION_1,
     PROCESSORS_OF_VERSION_2,
     PROCESSORS_OF_VERSION_3,
+    SAVED,
     echo,
     filtered,
 )
@@ -32,7 +33,7 @@ TIME_ENGINE = ("time", "iq", "sensors", "room", "constrained")
 
 def continuation(version, name):
     """What a file saved after 6000 samples puts out next, and what it did when it was saved."""
-    _, signal, run = PROCESSORS[name]
+    _, signal, run = SAVED[name]
     folder = ROOT / "tests" / "saved" / f"version-{version}"
     processor = cs.load(folder / f"{name}.npz")
     assert processor.stats.samples == 6000
@@ -139,7 +140,7 @@ def test_a_version_3_matrix_that_is_now_too_large_is_kept_as_what_it_says_of_the
         assert decibels(f.weights - path.ravel(), before - path.ravel()) < 0.5
 
 
-@pytest.mark.parametrize("name", PROCESSORS)
+@pytest.mark.parametrize("name", SAVED)
 def test_version_4_files_still_load_and_continue(name):
     np.testing.assert_allclose(*continuation(4, name), rtol=0, atol=1e-4)
 

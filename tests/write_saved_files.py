@@ -3,12 +3,12 @@
 import numpy as np
 
 from clmls_stream.processor.saving import VERSION
-from tests.processors import PROCESSORS
+from tests.processors import SAVED
 from tests.support import ROOT
 
 folder, continuations = ROOT / f"tests/saved/version-{VERSION}", {}
 folder.mkdir(exist_ok=True)
-for name, (make, signal, run) in PROCESSORS.items():
+for name, (make, signal, run) in SAVED.items():
     processor, frames = make(), signal(9000)
     run(processor, frames[:6000])
     processor.save(folder / f"{name}.npz")

@@ -41,6 +41,21 @@ def test_it_streams_and_replays_and_a_tuple_stands_for_it(form):
     np.testing.assert_allclose(replayed, streamed[late:], atol=1e-8)
 
 
+def test_a_subclass_with_its_own_constructor_resets_and_copies():
+    class Labelled(cs.Chain):
+        def __init__(self, label):
+            super().__init__(*pair())
+            self.label = label
+
+    chain = Labelled(["left"])
+    start = chain.process(HEARD[:5003], FAR[:5003])
+    twin = copy.deepcopy(chain)
+    assert (type(twin), twin.label) == (Labelled, ["left"])
+    np.testing.assert_array_equal(twin.process(HEARD[5003:], FAR[5003:]), chain.process(HEARD[5003:], FAR[5003:]))
+    chain.reset()
+    np.testing.assert_array_equal(chain.process(HEARD[:5003], FAR[:5003]), start)
+
+
 def through_a_file(chain, folder):
     chain.save(folder / "chain.npz")
     return cs.load(folder / "chain.npz")
