@@ -26,14 +26,15 @@ _OPTIONS: dict[str, Any] = {
 _OF_KERNEL: dict[str, Any] = {}
 _OF_COMPACT: dict[str, Any] = {}
 _OF_ROUTINE: dict[str, Any] = {}
+_OF_UNROLLED: dict[str, Any] = {}
 if HAS_OPTIONS:
     _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}  # kernels never allocate, so they count no references
-    _OF_ROUTINE["no_cpython_wrapper"] = True
+    _OF_ROUTINE["no_cpython_wrapper"] = _OF_UNROLLED["no_cpython_wrapper"] = True
 if HAS_OPTIONS and HAS_PIPELINE:
-    from .pipeline import CompactPipeline, KernelPipeline, RoutinePipeline
+    from .pipeline import CompactPipeline, KernelPipeline, RoutinePipeline, UnrolledPipeline
 
     _OF_KERNEL["pipeline_class"], _OF_ROUTINE["pipeline_class"] = KernelPipeline, RoutinePipeline
-    _OF_COMPACT["pipeline_class"] = CompactPipeline
+    _OF_COMPACT["pipeline_class"], _OF_UNROLLED["pipeline_class"] = CompactPipeline, UnrolledPipeline
 if HAS_CACHE:
     from .cache import KernelCache
 
@@ -112,6 +113,11 @@ class Direct:
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call. Left unsaid, it would be inlined if its first caller was."""
     return cast(Function, numba.njit(forceinline=False, **_OF_ROUTINE, **_OPTIONS)(function))
+
+
+def unrolled(function: Function) -> Function:
+    """Like `routine`, with its loops unrolled even in a `compact_kernel`."""
+    return cast(Function, numba.njit(forceinline=False, **_OF_UNROLLED, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:

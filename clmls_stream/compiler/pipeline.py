@@ -54,16 +54,19 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
             module.link_in(_OWN_CODE(callee), preserve=True)
         return module
 
-
-class _KernelLibrary(_Library):
-    def finalize(self) -> None:
+    def take_in_callees(self) -> None:
         self.link_callees(self._final_module)
         self._linking_libraries: list[Any] = []
-        super().finalize()
 
     def _optimize_final_module(self) -> None:
         builder = self.pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _KernelLibrary(_Library):
+    def finalize(self) -> None:
+        self.take_in_callees()
+        super().finalize()
 
 
 class _CompactLibrary(_KernelLibrary):
@@ -82,6 +85,13 @@ class _RoutineLibrary(_Library):
 
     def get_pointer_to_function(self, name: str) -> int:
         return 0
+
+
+class _UnrolledLibrary(_RoutineLibrary):
+    def finalize(self) -> None:
+        self.take_in_callees()
+        self._optimize_final_module()
+        super().finalize()
 
 
 class KernelPipeline(compiler.Compiler):  # type: ignore[misc]
@@ -107,3 +117,7 @@ class CompactPipeline(KernelPipeline):
 
 class RoutinePipeline(KernelPipeline):
     library = _RoutineLibrary
+
+
+class UnrolledPipeline(KernelPipeline):
+    library = _UnrolledLibrary

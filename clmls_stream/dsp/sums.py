@@ -6,7 +6,7 @@ Row n starts at source[first + n·stride]. Whole vectors are read, so `source` n
 from typing import Any
 
 from ..base import Samples
-from ..compiler.jit import inline, routine
+from ..compiler.jit import inline, routine, unrolled
 from ..compiler.lanes import (
     at,
     conj_product,
@@ -26,7 +26,7 @@ from ..compiler.lanes import (
 _TILE = 128  # vectors of weights that stay in the first-level cache, with their input
 
 
-@routine
+@unrolled  # or the inputs move from register to register at every weight
 def _slide(weights: Samples, source: Samples, first: int, stride: int, outputs: Samples) -> None:
     """Eight vectors of outputs, for rows that are one value apart.
 
