@@ -30,6 +30,7 @@ from .step import coefficient, effect, step_factors
 from .table import correlate, size_steps, slide_lags
 
 _HAS_32_REGISTERS = BYTES == 64  # enough for four rows at once, and for two sets of sums that take turns
+_LONGEST_PIECE = 16 if _HAS_32_REGISTERS else 8  # rows that take as long as one step does
 _DEFERRED = SPAN - 2  # where in a constraint's row its part of a is kept
 
 
@@ -113,7 +114,7 @@ def run_grouped(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Sa
     clear(x[(LAGS + count + rows) * lanes : (2 * LAGS + count + rows) * lanes])
     split = size % rows or rows
     wide, narrow = lane_mask(inside, size, rows, ZERO), lane_mask(inside, size, rows, rows - 1)
-    zeros = splat(w, 0)
+    zeros, piece = splat(w, 0), min(split // (2 * GROUP) * 2, _LONGEST_PIECE)
     no_sums, step = (zeros, zeros, zeros, zeros), ((total(zeros), real_like(w, 0)), at(e, 0))
     for i in range(count, count + LAGS):
         put(table, STEP + i, 0)
@@ -126,15 +127,13 @@ def run_grouped(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Sa
         c0, c1, c2, c3 = at(table, j + 3), at(table, j + 2), at(table, j + 1), at(table, j)
         c = _masked((splat(w, c0), splat(w, c1), splat(w, c2), splat(w, c3)), wide)
         outputs, first, inputs = (no_sums, no_sums), ZERO, x[(LAGS + i) * lanes :]
-        # One of the last group's steps goes before each quarter of the pass: a processor cannot overlap more.
+        # One of the last group's steps goes before each piece of the pass: a processor cannot overlap more.
         for m in range(GROUP):
             if -GROUP <= i < count - GROUP:
                 step = _find_step(table, i + LAGS - 1 - m, m, step, y, e)
-            last = rows if m == GROUP - 1 else (m + 1) * rows // (2 * GROUP) * 2
-            if first <= split < last:
-                outputs, c, first = _sweep(w, inputs, first, split, c, outputs), _masked(c, narrow), split
+            last = split if m == GROUP - 1 else first + piece
             outputs, first = _sweep(w, inputs, first, last, c, outputs), last
-        even, odd = outputs
+        even, odd = _sweep(w, inputs, split, rows, _masked(c, narrow), outputs)
         y0, y1, y2, y3 = totals(even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3])
         for row in constraints:
             j, a = row + i + LAGS, at(table, row + _DEFERRED)
