@@ -28,7 +28,12 @@ class Resampled:
                 raise ValueError(f"{recording.name} is at {own:g} Hz, not {samplerate:g} Hz, and IQ is not resampled")
             warn(f"{recording.name} is resampled from {own:g} to {samplerate:g} Hz")
             self._resampler = soxr.ResampleStream(own, samplerate, len(picks), "float64")
+            recording.resources.callback(self._release)
         self._ratio = own / samplerate
+
+    def _release(self) -> None:
+        """soxr prints a page about leaks if a resampler is still there when Python exits."""
+        self._resampler, self._ended = None, True
 
     def shift(self, frames: int) -> None:
         """Before any reading: start that many frames later, or, for a negative number, that far in."""

@@ -107,6 +107,13 @@ def test_a_played_file_is_cancelled(desktop, devices, tmp_path):
     assert decibels(raw, clean) > 25
 
 
+def test_a_played_file_at_another_rate_ends_with_our_own_words(desktop, tmp_path):
+    soundfile.write(tmp_path / "sound.wav", noise(0, 11025) / 20, 11025)
+    program = desktop.launch(*COMMAND, "live", "--play", tmp_path / "sound.wav")
+    messages = program.communicate(timeout=120)[1]
+    assert (program.returncode, "is resampled" in messages, "leaked" in messages) == (0, True, False), messages
+
+
 def test_a_third_program_hears_the_talker_without_the_echo(desktop):
     sinks, service = desktop.pactl("list", "short", "sinks").count("\n"), Service(desktop)
     assert desktop.pactl("list", "short", "sinks").count("\n") == sinks
