@@ -87,7 +87,7 @@ def experiment_2(mean: Callable[..., np.ndarray]) -> Figure:
                 (line,) = axes.plot(theory, linewidth=1, label=f"μ = {mu}, σ² = {variance}")
                 axes.plot(np.arange(0, steps, steps // 100), db(curve), ".", color=line.get_color(), markersize=4)
         gap = np.mean(abs(db(curve) - theory[:: steps // 100]))
-        print(f"2: μ = {mu}, σ² = {variance} ends at {db(curve[-25:].mean()):.1f} dB; mean gap to theory {gap:.2f} dB")
+        print(f"2: mu {mu}, noise {variance} ends at {db(curve[-25:].mean()):.1f} dB; mean gap to theory {gap:.2f} dB")
     for name, axes in panels.items():
         axes.set(
             title=f"Experiment 2: three {name}. Lines are theory, dots simulation", xlabel="samples", ylabel="MSD (dB)"
@@ -99,7 +99,7 @@ def experiment_2(mean: Callable[..., np.ndarray]) -> Figure:
 VARIANTS = {
     f"{prefix}{name}": (alpha, penalty)
     for name, alpha in (("CLMS", None), ("CLMLS", 1.0))
-    for prefix, penalty in (("", None), ("ℓ1-", cs.L1), ("ℓ1-W", cs.ReweightedL1))
+    for prefix, penalty in (("", None), ("L1-", cs.L1), ("L1-W", cs.ReweightedL1))
 }
 PHASES = {"0 % zeros": (0, 0), "50 % zeros": (15, 0), "90 % zeros": (27, 0), "90 % small": (27, 0.02)}
 

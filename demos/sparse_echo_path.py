@@ -32,8 +32,8 @@ near = np.convolve(far, path)[: len(far)] + 0.1 * np.linalg.norm(path) * rng.sta
 plain, reweighted = cs.L1.from_response(path), cs.ReweightedL1.from_response(path, slope=100)
 budgets = {
     "dense": None,
-    "ℓ1": cs.L1(1.1 * plain.budget),
-    "reweighted ℓ1": cs.ReweightedL1(1.4 * reweighted.budget, slope=100),
+    "L1": cs.L1(1.1 * plain.budget),
+    "reweighted L1": cs.ReweightedL1(1.4 * reweighted.budget, slope=100),
 }
 
 figure = Figure((12, 4.5), layout="constrained")

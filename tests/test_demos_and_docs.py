@@ -1,5 +1,6 @@
 import doctest
 import importlib
+import os
 import pkgutil
 import re
 import shlex
@@ -74,9 +75,9 @@ def test_the_interface_page_names_everything_public():
 
 
 def demo(name, *arguments):
-    result = subprocess.run(
-        [sys.executable, ROOT / "demos" / name, *map(str, arguments)], capture_output=True, encoding="utf-8"
-    )
+    command = [sys.executable, ROOT / "demos" / name, *map(str, arguments)]
+    plain = os.environ | {"PYTHONIOENCODING": "ascii"}  # a pipe on Windows takes little more
+    result = subprocess.run(command, capture_output=True, encoding="utf-8", env=plain)
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -135,7 +136,7 @@ def test_the_papers_experiments(examples):
         if "LS" in words[1] or "MS" in words[1]
         if words[0] == "3:"
     }
-    assert at_90_percent["ℓ1-WCLMLS"] < min(at_90_percent["ℓ1-WCLMS"], at_90_percent["CLMLS"]) - 4
+    assert at_90_percent["L1-WCLMLS"] < min(at_90_percent["L1-WCLMS"], at_90_percent["CLMLS"]) - 4
     assert len(list(Path("demo-output").glob("experiment_*.png"))) == 3
 
 

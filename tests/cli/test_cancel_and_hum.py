@@ -1,4 +1,3 @@
-import errno
 import io
 import os
 import signal
@@ -90,10 +89,17 @@ def test_a_budget_selects_the_time_engine(cli):
     assert cli("cancel", "both.wav", "-o", "a.wav", "--l1", 7, "--tail", 0.08, "--json").json["engine"] == "time"
 
 
+def words_for_a_missing_file():
+    """Each system has its own."""
+    with pytest.raises(FileNotFoundError) as caught:
+        Path(__file__).with_name("gone").stat()
+    return caught.value.strerror
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["gone.wav"], f"gone.wav: {os.strerror(errno.ENOENT)}"),
+        (["gone.wav"], f"gone.wav: {words_for_a_missing_file()}"),
         (["empty.wav"], "empty.wav is empty"),
         (["words.wav"], "not a sound file"),
         (["stub.wav"], "ends inside its WAV header"),
