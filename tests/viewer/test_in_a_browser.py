@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import clmls_stream as cs
-from benchmarks import browser, jack_rig
+from benchmarks import COMMAND, browser, desktop_rig, jack_rig
 from benchmarks.browser import tab, until
 from clmls_stream.cli import viewing
 from tests.processors import PROCESSORS
@@ -193,6 +193,23 @@ def test_live_shows_a_microphones_levels_and_never_its_sound(chromium):
             program.terminate()
             until(page, "latest.closed")
             assert not page.errors
+
+
+@pytest.mark.skipif(bool(desktop_rig.missing("pulse")), reason="needs PulseAudio")
+def test_the_virtual_microphone_shows_the_echo_going_while_a_program_listens(chromium):
+    far = np.random.default_rng(0).standard_normal((20 * jack_rig.RATE, 2)) / 20
+    with desktop_rig.desktop_rig("pulse") as rig:
+        rig.environment = browser.without_a_screen(rig.environment)
+        program = rig.launch(*COMMAND, "virtual-mic", "--view", "--duration", 100)
+        with tab(chromium, browser.address_from(program.stderr)) as page:
+            until(page, "latest.title?.includes('choose it as your microphone')")
+            rig.record("clmls-stream")
+            rig.play(far, "speakers")
+            until(page, "latest.erle > 20")
+            assert page.evaluate("latest.sound") is None
+            program.send_signal(signal.SIGINT)
+            until(page, "latest.closed")
+            assert (program.wait(20), page.errors) == (0, [])
 
 
 @pytest.mark.parametrize(
