@@ -247,6 +247,31 @@ product = _multiplier(1.0)  # a·b + c
 conj_product = _multiplier(-1.0)  # conj(a)·b + c
 
 
+@primitive
+def parts(typer: Any, a: Any) -> Any:
+    """(Re a, Im a), each in both floats of a complex lane, so that `*` by it scales a complex number."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = [_shuffle(builder, args[0], (i & ~1 | part for i in range(a.floats))) for part in (0, 1)]
+        zeros = ir.Constant(a.vector, None)
+        return context.make_tuple(builder, signature.return_type, both if a.parts == 2 else [args[0], zeros])
+
+    return types.UniTuple(a, 2)(a), build
+
+
+@primitive
+def joined(typer: Any, a: Any, b: Any) -> Any:
+    """a + ib. Real lanes give a."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if a.parts == 1:
+            return args[0]
+        signs = ir.Constant(a.vector, [-1.0, 1.0] * (a.floats // 2))
+        return builder.fadd(args[0], builder.fmul(signs, _swap_parts(builder, args[1]), flags=_FLAGS), flags=_FLAGS)
+
+    return a(a, a), build
+
+
 def _fold(builder: Any, vector: Any, keep: int, largest: bool = False) -> list[Any]:
     while (count := vector.type.count) > keep:
         low, high = (_shuffle(builder, vector, range(i, i + count // 2)) for i in (0, count // 2))

@@ -79,11 +79,12 @@ def test_any_length_through_sudden_changes_of_level(taps, symmetric):
 
 @pytest.mark.parametrize("taps", [33, 100, 113, 144, 255, 256, 257, 283, 530])
 @pytest.mark.parametrize("rank", [0, 1, 3])
-def test_lengths_on_both_sides_of_whole_rows(taps, rank):
+@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+def test_lengths_on_both_sides_of_whole_rows(taps, rank, dtype):
     rng = np.random.default_rng(taps)
-    constraints = cs.Constraints(noise(rng, (taps, rank)), np.ones(rank)) if rank else None
-    x = noise(rng, 1200, "float32")
-    compare(cs.CLMLS(taps, constraints, dtype="float32"), x, x + noise(rng, 1200, "float32") / 4, taps, 3e-4)
+    constraints = cs.Constraints(noise(rng, (taps, rank), np.result_type(dtype, float)), [1] * rank) if rank else None
+    x = noise(rng, 1200, dtype)
+    compare(cs.CLMLS(taps, constraints, dtype=dtype), x, x + noise(rng, 1200, dtype) / 4, taps, 3e-4)
 
 
 @pytest.mark.parametrize("place", range(100, 116))

@@ -11,9 +11,10 @@ from ...base import Samples
 from ...compiler.jit import ZERO, inline, routine
 from ...compiler.lanes import (
     at,
-    conj_product,
+    is_complex,
+    joined,
     load,
-    product,
+    parts,
     put,
     real_like,
     splat,
@@ -29,51 +30,71 @@ from .layout import ALONG, BASIS, CHUNK, GAIN, GROUP, INSIDE, LAGS, SPAN, STEP, 
 from .step import coefficient, effect, step_factors
 from .table import correlate, size_steps, slide_lags
 
-_HAS_32_REGISTERS = BYTES == 64  # enough for four rows at once, and for two sets of sums that take turns
+_HAS_32_REGISTERS = BYTES == 64  # enough to keep the window from row to row, beside two sets of sums
 _LONGEST_PIECE = 16 if _HAS_32_REGISTERS else 8  # rows that take as long as one step does
 _DEFERRED = SPAN - 2  # where in a constraint's row its part of a is kept
 
 
 @inline
-def _row(w: Samples, x: Samples, j: int, c: Any, y: Any) -> Any:
-    """One row of weights after the four steps c, and the sums y of four outputs with that row in them."""
-    lanes, row = width(w), load(w, j)
-    row = product(c[1], load(x, j + 10 * lanes), product(c[0], load(x, j + 11 * lanes), row))
-    row = product(c[3], load(x, j + 8 * lanes), product(c[2], load(x, j + 9 * lanes), row))
-    y0, y1 = conj_product(row, load(x, j + 3 * lanes), y[0]), conj_product(row, load(x, j + 2 * lanes), y[1])
-    return row, (y0, y1, conj_product(row, load(x, j + lanes), y[2]), conj_product(row, load(x, j), y[3]))
+def _window(x: Samples, j: int) -> Any:
+    """The input that the weights' row at j shares with the row before: three rows for outputs, and three for steps."""
+    lanes = width(x)
+    x0, x1, x2 = load(x, j), load(x, j + lanes), load(x, j + 2 * lanes)
+    return x0, x1, x2, load(x, j + 8 * lanes), load(x, j + 9 * lanes), load(x, j + 10 * lanes)
 
 
 @inline
-def _sweep(w: Samples, x: Samples, first: int, last: int, c: Any, sums: Any) -> Any:
-    """`_row` from first to last. Neighbours share their loads if they are stored together."""
-    lanes, (even, odd) = width(w), sums
+def _row(w: Samples, x: Samples, j: int, c: Any, carried: Any) -> Any:
+    """Take the four steps c in one row of weights, add that row to four outputs, and move the window on.
+
+    The outputs have two sets of sums. Complex weights give each part a set, so that no input has to be shuffled.
+    """
+    y, z, (x0, x1, x2, x8, x9, x10) = carried
+    x3, x11 = load(x, j + 3 * width(w)), load(x, j + 11 * width(w))
+    (a0, b0), (a1, b1), (a2, b2), (a3, b3) = c
+    row = joined(load(w, j) + a0 * x11 + a1 * x10 + a2 * x9 + a3 * x8, b0 * x11 + b1 * x10 + b2 * x9 + b3 * x8)
+    store(w, j, row)
+    a, b = parts(row)
+    y = y[0] + a * x3, y[1] + a * x2, y[2] + a * x1, y[3] + a * x0
+    if is_complex(w):
+        z = z[0] - b * x3, z[1] - b * x2, z[2] - b * x1, z[3] - b * x0
+    elif _HAS_32_REGISTERS:  # the sets take turns, so that neither waits for the last row
+        y, z = z, y
+    return y, z, (x1, x2, x3, x9, x10, x11)
+
+
+@inline
+def _reloaded(x: Samples, j: int, carried: Any) -> Any:
+    return carried if _HAS_32_REGISTERS else (carried[0], carried[1], _window(x, j))
+
+
+@inline
+def _sweep(w: Samples, x: Samples, first: int, last: int, c: Any, carried: Any) -> Any:
+    """`_row` from first to last. After four rows, the window is back in the registers that it started in."""
+    lanes = width(w)
     j, end = first * lanes, last * lanes
     while _HAS_32_REGISTERS and j + 3 * lanes < end:
-        w0, even = _row(w, x, j, c, even)
-        w1, odd = _row(w, x, j + lanes, c, odd)
-        w2, even = _row(w, x, j + 2 * lanes, c, even)
-        w3, odd = _row(w, x, j + 3 * lanes, c, odd)
-        store(w, j, w0)
-        store(w, j + lanes, w1)
-        store(w, j + 2 * lanes, w2)
-        store(w, j + 3 * lanes, w3)
+        carried = _row(w, x, j + lanes, c, _row(w, x, j, c, carried))
+        carried = _row(w, x, j + 3 * lanes, c, _row(w, x, j + 2 * lanes, c, carried))
         j += 4 * lanes
     while j + lanes < end:
-        w0, even = _row(w, x, j, c, even)
-        w1, even = _row(w, x, j + lanes, c, even)
-        store(w, j, w0)
-        store(w, j + lanes, w1)
+        carried = _row(w, x, j + lanes, c, _row(w, x, j, c, _reloaded(x, j, carried)))
         j += 2 * lanes
-    if j < end:
-        w0, even = _row(w, x, j, c, even)
-        store(w, j, w0)
-    return even, odd
+    return _row(w, x, j, c, _reloaded(x, j, carried)) if j < end else carried
+
+
+@inline
+def _outputs(w: Samples, y: Any, z: Any) -> Any:
+    """From the two sets of sums."""
+    if is_complex(w):
+        return totals(joined(y[0], z[0]), joined(y[1], z[1]), joined(y[2], z[2]), joined(y[3], z[3]))
+    return totals(y[0] + z[0], y[1] + z[1], y[2] + z[2], y[3] + z[3])
 
 
 @inline
 def _masked(c: Any, mask: Any) -> Any:
-    return c[0] * mask, c[1] * mask, c[2] * mask, c[3] * mask
+    """The parts of four steps, in the lanes that hold a tap."""
+    return parts(c[0] * mask), parts(c[1] * mask), parts(c[2] * mask), parts(c[3] * mask)
 
 
 @inline
@@ -83,10 +104,11 @@ def _find_step(table: Samples, i: int, m: int, last: Any, y: Samples, e: Samples
     Returns, as `last` has them for the sample before, its step's factors and the next d less what older steps add.
     """
     n, (factors, wanted) = len(e) - 1 - i, last
-    residual, coming = wanted - at(y, n) - effect(factors, at(table, SPAN + i)), at(e, min(n + 1, len(e) - 1))
+    coming = at(e, min(n + 1, len(e) - 1))
     for lag in range(LAGS - 1, 1, -1):
         if lag <= GROUP or lag <= GROUP + (m + 1) % GROUP:  # the first test only spares the processor the second
             coming -= at(table, STEP + i - 1 + lag).conjugate() * at(table, lag * SPAN + i - 1)
+    residual = wanted - at(y, n) - effect(factors, at(table, SPAN + i))
     factors = step_factors(residual, at(table, GAIN + i).real, at(table, THRESHOLD + i).real)
     put(table, STEP + i, coefficient(factors))
     put(y, n, at(e, n) - residual)
@@ -125,16 +147,17 @@ def run_grouped(s: Any, vectors: Samples, line: Samples, scratch: Samples, y: Sa
                 add_row(x, LAGS + i + GROUP - 1 - m, rows, at(line, i + GROUP - 1 - m))
         j = STEP + i + LAGS
         c0, c1, c2, c3 = at(table, j + 3), at(table, j + 2), at(table, j + 1), at(table, j)
-        c = _masked((splat(w, c0), splat(w, c1), splat(w, c2), splat(w, c3)), wide)
-        outputs, first, inputs = (no_sums, no_sums), ZERO, x[(LAGS + i) * lanes :]
+        c, inputs = (splat(w, c0), splat(w, c1), splat(w, c2), splat(w, c3)), x[(LAGS + i) * lanes :]
+        steps, carried, first = _masked(c, wide), (no_sums, no_sums, _window(inputs, ZERO)), ZERO
         # One of the last group's steps goes before each piece of the pass: a processor cannot overlap more.
         for m in range(GROUP):
             if -GROUP <= i < count - GROUP:
                 step = _find_step(table, i + LAGS - 1 - m, m, step, y, e)
             last = split if m == GROUP - 1 else first + piece
-            outputs, first = _sweep(w, inputs, first, last, c, outputs), last
-        even, odd = _sweep(w, inputs, split, rows, _masked(c, narrow), outputs)
-        y0, y1, y2, y3 = totals(even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3])
+            carried, first = _sweep(w, inputs, first, last, steps, carried), last
+        if split < rows:
+            carried = _sweep(w, inputs, split, rows, _masked(c, narrow), carried)
+        y0, y1, y2, y3 = _outputs(w, carried[0], carried[1])
         for row in constraints:
             j, a = row + i + LAGS, at(table, row + _DEFERRED)
             a += c0 * at(table, j + 3) + c1 * at(table, j + 2) + c2 * at(table, j + 1) + c3 * at(table, j)
