@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+KIND = "compiled_as"  # the attribute in which a function holds the name of its decorator
 _HERE = Path(__file__).parent
 _FOREIGN = ("numpy", "numba", "math", "cmath", "operator", __package__)  # known by their versions, or by their files
 
@@ -43,8 +44,7 @@ def _describe(value: Any, seen: set[int], attributes: Iterable[str] = ()) -> Ite
         yield repr((value.co_code, value.co_names, value.co_varnames))
         yield from _describe(value.co_consts, seen)
     elif isinstance(function := getattr(value, "py_func", value), FunctionType):
-        options = getattr(value, "targetoptions", {})
-        yield repr((function.__qualname__, options.get("forceinline"), options.get("inline")))
+        yield repr((function.__qualname__, getattr(function, KIND, None)))
         if id(function) not in seen and not function.__module__.startswith(_FOREIGN):
             seen.add(id(function))
             cells = tuple(cell.cell_contents for cell in function.__closure__ or ())

@@ -23,18 +23,15 @@ _OPTIONS: dict[str, Any] = {
     # The full fast-math set would let the compiler drop the checks for NaN.
     "fastmath": {"contract", "nsz"},
 }
-_OF_KERNEL: dict[str, Any] = {}
-_OF_COMPACT: dict[str, Any] = {}
-_OF_ROUTINE: dict[str, Any] = {}
-_OF_UNROLLED: dict[str, Any] = {}
+_NO_WRAPPER: dict[str, Any] = {}
+_PIPELINES: dict[str, type] = {}
 if HAS_OPTIONS:
     _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}  # kernels never allocate, so they count no references
-    _OF_ROUTINE["no_cpython_wrapper"] = _OF_UNROLLED["no_cpython_wrapper"] = True
+    _NO_WRAPPER["no_cpython_wrapper"] = True
 if HAS_OPTIONS and HAS_PIPELINE:
-    from .pipeline import CompactPipeline, KernelPipeline, RoutinePipeline, UnrolledPipeline
+    from .pipeline import PIPELINES
 
-    _OF_KERNEL["pipeline_class"], _OF_ROUTINE["pipeline_class"] = KernelPipeline, RoutinePipeline
-    _OF_COMPACT["pipeline_class"], _OF_UNROLLED["pipeline_class"] = CompactPipeline, UnrolledPipeline
+    _PIPELINES |= PIPELINES
 if HAS_CACHE:
     from .cache import KernelCache
 
@@ -59,25 +56,31 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _options(function: Callable[..., Any], kind: str) -> dict[str, Any]:
+    """For a function of that kind. It is marked with it, so that another decorator gives another fingerprint."""
+    vars(function)[fingerprint.KIND] = kind
+    return _OPTIONS | ({"pipeline_class": _PIPELINES[kind]} if kind in _PIPELINES else {})
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache it on disk where any folder is writable."""
-    return _entry_point(function, _OF_KERNEL)
+    return _entry_point(function, _options(function, "kernel"))
 
 
 def compact_kernel(function: Function) -> Function:
     """Like `kernel`, with no loop unrolled: half the machine code, for a large kernel that is no slower for it."""
-    return _entry_point(function, _OF_COMPACT)
+    return _entry_point(function, _options(function, "compact_kernel"))
 
 
 def _entry_point(function: Function, options: dict[str, Any]) -> Function:
-    compiled = numba.njit(**options, **_OPTIONS)(function)
+    compiled = numba.njit(**options)(function)
     with suppress(OSError, RuntimeError):  # the sources cannot be read, or no folder can be written
         if HAS_CACHE and hasattr(compiled, "_cache"):
             fingerprint.of_sources(Path(__file__).parent)  # now: the files may change while we run
             compiled._cache = KernelCache(function)
         else:  # numba files the code under this name, and would not notice an edit in another file
             function.__qualname__ += f"_{BYTES}_{fingerprint.of_sources(Path(__file__).parents[1])[:12]}"
-            compiled = numba.njit(cache=True, **options, **_OPTIONS)(function)
+            compiled = numba.njit(cache=True, **options)(function)
     compiled.compile = _collector_paused()(compiled.compile)
     return cast(Function, compiled)
 
@@ -112,24 +115,24 @@ class Direct:
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call. Left unsaid, it would be inlined if its first caller was."""
-    return cast(Function, numba.njit(forceinline=False, **_OF_ROUTINE, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=False, **_NO_WRAPPER, **_options(function, "routine"))(function))
 
 
 def unrolled(function: Function) -> Function:
     """Like `routine`, with its loops unrolled even in a `compact_kernel`."""
-    return cast(Function, numba.njit(forceinline=False, **_OF_UNROLLED, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=False, **_NO_WRAPPER, **_options(function, "unrolled"))(function))
 
 
 def inline(function: Function) -> Function:
     """Like `routine`, for a small function inside a hot loop."""
-    return cast(Function, numba.njit(forceinline=True, **_OF_ROUTINE, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_NO_WRAPPER, **_options(function, "inline"))(function))
 
 
 def expanded(function: Function) -> Function:
     """Paste a function into its caller before typing, for results that a call cannot return, such as records."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, numba.njit(inline="always", **_options(function, "expanded"))(function))
 
 
 def shared(function: Function) -> Function:
     """Like `inline`, but it stays a plain function to Python, so that both can use one definition."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_options(function, "shared"))(function))

@@ -121,3 +121,12 @@ class RoutinePipeline(KernelPipeline):
 
 class UnrolledPipeline(KernelPipeline):
     library = _UnrolledLibrary
+
+
+PIPELINES: dict[str, type] = {  # by the decorators of `jit.py`
+    "kernel": KernelPipeline,
+    "compact_kernel": CompactPipeline,
+    "routine": RoutinePipeline,
+    "inline": RoutinePipeline,
+    "unrolled": UnrolledPipeline,
+}

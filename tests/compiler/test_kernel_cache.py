@@ -53,6 +53,16 @@ def test_it_does_not_matter_how_a_constant_was_imported(package, imports, value)
     assert answer_and_cache_hits(package) == (2, 0)
 
 
+@pytest.mark.parametrize(
+    ("file", "before", "after"), [("middle.py", "routine", "unrolled"), ("entry.py", "kernel", "compact_kernel")]
+)
+def test_another_way_of_compiling_the_same_function_compiles_it_again(package, file, before, after):
+    (package / "middle.py").write_text(MIDDLE.replace("inline", "routine"))
+    assert answer_and_cache_hits(package) == (1, 0)
+    (package / file).write_text((package / file).read_text().replace(before, after))
+    assert answer_and_cache_hits(package) == (1, 0)
+
+
 def test_an_edit_to_plain_python_compiles_nothing_but_a_new_order_of_fields_does(package):
     entry = "from .base import checks\nfrom .compiler.jit import kernel\n@kernel\ndef answer(pair): return pair.a"
     (package / "entry.py").write_text(entry)
