@@ -9,8 +9,8 @@ PIPELINE = (
     *(f"codegen:JITCodeLibrary._{name}" for name in ("optimize_functions", "optimize_final_module")),
     "codegen:JITCodeLibrary._get_module_for_linking",
     *(f"compiler:Compiler.{name}" for name in ("compile_extra", "define_pipelines")),
-    "typing:Context.resolve_value_type",
-    "cpu:CPUContext.subtarget",
+    *(f"typing:Context.resolve_{name}" for name in ("value_type", "getattr")),
+    *(f"cpu:CPUContext.{name}" for name in ("subtarget", "get_abi_sizeof", "target_data")),
     *(f"types:Function.{name}" for name in ("get_call_type", "get_impl_key")),
 )
 CACHE = (

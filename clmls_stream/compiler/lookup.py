@@ -38,6 +38,12 @@ _function = cache(_Function)
 class _Context(typing.Context):  # type: ignore[misc]
     def __init__(self, plain: Any) -> None:
         self.__dict__.update(vars(plain))  # the same tables, so that it learns of new overloads too
+        self._attribute_types: dict[Any, Any] = {}
+
+    def resolve_getattr(self, kind: Any, name: str) -> Any:
+        if (found := self._attribute_types.get((kind, name))) is None:
+            found = self._attribute_types[kind, name] = super().resolve_getattr(kind, name)
+        return found
 
     def resolve_value_type(self, value: Any) -> Any:
         kind = super().resolve_value_type(value)

@@ -4,6 +4,7 @@ numba would optimise a routine, and make machine code of it, by itself and again
 It would also run passes for reference counts, array expressions and annotated listings, of which kernels have none.
 """
 
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +19,8 @@ _NEEDLESS = (
     "WithLifting",
     "InlineClosureLikes",
     "MakeFunctionToJitFunction",
+    "IRProcessing",  # later passes find the variables' lifetimes again
+    "InlineOverloads",
     "IRLegalization",
     "AnnotateTypes",
 )
@@ -77,6 +80,9 @@ class _RoutineLibrary(_Library):
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to give an environment to
 
     def finalize(self) -> None:
+        for function in self._final_module.functions:  # or numba would copy the module, to do this to the copy
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
@@ -94,13 +100,21 @@ class _UnrolledLibrary(_RoutineLibrary):
         super().finalize()
 
 
+@cache
+def _size_of(layout: Any, kind: Any) -> int:
+    """numba asks this for every variable, and LLVM makes a module for each answer."""
+    return int(kind.get_abi_size(layout))
+
+
 class KernelPipeline(compiler.Compiler):  # type: ignore[misc]
     library: type[_Library] = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
         self.state.typingctx = remembering(self.state.targetctx.typing_context)
-        self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
+        self.state.targetctx = self.state.targetctx.subtarget(
+            typing_context=self.state.typingctx, get_abi_sizeof=partial(_size_of, self.state.targetctx.target_data)
+        )
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 

@@ -35,12 +35,12 @@ def find_excess(weights: Samples, budget: float, slope: float, excess: Samples) 
         spent = gradient = 0.0
         for j in range(len(weights)):
             size = np.sqrt(power(weights[j]))
-            pull = 1 / (1 + (slope * size) ** 2)
+            pull = 1 / (1 + power(slope * size))
             left = max(0.0, size - shrink * pull)
             excess[j] = scaled(weights[j], 1 - left / size if left else 1.0)
             if left:
                 spent += 2 / np.pi * np.arctan(slope * left) if slope else left
-                gradient += 2 / np.pi * slope * pull / (1 + (slope * left) ** 2) if slope else 1.0
+                gradient += 2 / np.pi * slope * pull / (1 + power(slope * left)) if slope else 1.0
         if spent <= (1 + _MET) * budget and (attempt == 0 or spent >= (1 - _MET) * budget):
             return attempt > 0
         shrink = max(0.5 * shrink, shrink + (spent - budget) / gradient) if gradient else 0.5 * shrink

@@ -117,7 +117,7 @@ def _automatic_threshold(errors: Samples, count: int, mean: float) -> float:
     """The logarithmic cost beats the square cost on a bounded error, and loses on a Gaussian one."""
     fourth = 0.0
     for n in range(len(errors)):
-        fourth += (power(at(errors, n)) * (1 / mean)) ** 2
+        fourth += power(power(at(errors, n)) * (1 / mean))
     return mean * _BOUNDED_THRESHOLD * (_BOUNDED - fourth / count / (2 if is_complex(errors) else 3))
 
 

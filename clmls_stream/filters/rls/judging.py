@@ -133,7 +133,7 @@ def judge(bank: Memories, powers: Samples, count: int) -> bool:
     )
     was_surprised, s.surprised = s.surprised, s.usual > 0 and noise > SURPRISE * s.usual
     s.hops += 1
-    s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM**2 * s.usual else 0
+    s.calm = s.calm + 1 if s.usual < _CALM * noise < _CALM * _CALM * s.usual else 0
     kept = max(0.0, 1 - count / min(s.length, s.age * s.length + count))
     s.usual = noise * ((s.usual or noise) / noise) ** kept
     s.depth = kept * s.depth + (1 - kept) * (np.log(heard) - np.log(noise))
