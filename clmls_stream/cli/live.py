@@ -93,7 +93,7 @@ def live(
         session = Session(Chain(*stages), latency, duration, play, record, record_raw)
         picks = [n - 1 for n in (*microphones, *references)]
         opener = on_sound_card(session, source["index"], sink["index"], second and second["index"], picks)  # type: ignore[arg-type]
-        title = f"{source['name']} → {sink['name']} at {rate:g} Hz"
+        title = f"From {source['name']} to {sink['name']} at {rate:g} Hz"
         run_live(
             session,
             opener,
