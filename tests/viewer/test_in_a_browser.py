@@ -189,7 +189,7 @@ def test_live_shows_a_microphones_levels_and_never_its_sound(chromium):
         with tab(chromium, browser.address_from(program.stderr)) as page:
             rig.play(np.column_stack([np.roll(far, 500) / 2, far]), wait=False)
             until(page, "latest.erle > 20 && Math.abs(latest.delay - 500 / 48000) < 0.001")
-            assert page.evaluate("[latest.sound, latest.title.startsWith('loop')]") == [None, True]
+            assert page.evaluate("[latest.sound, latest.title]") == [None, "From loop to loop at 48000 Hz"]
             program.terminate()
             until(page, "latest.closed")
             assert not page.errors
