@@ -140,6 +140,26 @@ def test_a_stall_in_mid_speech_does_not_move_the_rest_of_the_talker(desktop):
     assert talker_change(desktop, halfway=stall) == pytest.approx(0, abs=1)
 
 
+def drivers(desktop):
+    """The node whose clock runs each node of ours."""
+    dump = json.loads(desktop.launch("pw-dump").communicate(timeout=20)[0])
+    nodes = {one["id"]: one["info"]["props"] for one in dump if one.get("type", "").endswith(":Node")}
+    ours = [node for node in nodes.values() if node["node.name"].startswith(NAME)]
+    if not any("node.driver-id" in node for node in nodes.values()):
+        pytest.skip("this PipeWire does not say which clock a node follows; `make pipewire` runs one that does")
+    return [nodes[node["node.driver-id"]]["node.name"] for node in ours]
+
+
+@pytest.mark.parametrize("desktop", ["pipewire"], indirect=True)
+def test_the_new_source_runs_on_the_clock_of_whichever_microphone_it_hears(desktop):
+    service, _ = Service(desktop), desktop.record(NAME)
+    service.says("listening to mic")
+    assert drivers(desktop) == ["air", "air"]
+    desktop.add_room("2")
+    service.says("listening to mic2, less all that is played on speakers2")
+    assert drivers(desktop) == ["air2", "air2"]
+
+
 def test_it_opens_the_microphone_only_for_a_listener_and_leaves_no_old_sound_for_the_next(desktop):
     service = Service(desktop)
     service.says("idle")

@@ -51,6 +51,8 @@ def _raw_option() -> list[str]:
 def _pw_cat(mode: str, channel_map: list[str], period: int, properties: dict[str, str]) -> list[str]:
     """Unbuffered, and not linked by the session manager, which would move it whenever a default changes."""
     properties = properties | {"application.name": "clmls-stream", OWNER: str(os.getpid())}
+    # Only our pipes join the two streams. Outside a group, the new source may get a clock other than the microphone's.
+    properties["node.group"] = f"clmls-stream.{os.getpid()}"
     shape = ["--format=f32", f"--rate={SAMPLERATE}", f"--channels={len(channel_map)}", f"--latency={period}"]
     # Without a last comma, PipeWire 1.4 drops the last name of some lists.
     shape += [f"--channel-map={','.join(channel_map)},", f"--properties={json.dumps(properties, ensure_ascii=False)}"]
