@@ -36,8 +36,18 @@ class Pool:
         self._function, self._clear_up = function, clear_up
         self._workers: dict[Any, multiprocessing.Process] = {}  # by our end of each one's pipe
         self._busy: dict[Any, Task] = {}
-        for _ in range(size):
-            self._start()
+        self._grow(size)
+
+    def _grow(self, count: int) -> None:
+        """The system may refuse a process. The others then do its share."""
+        refusal = None
+        for _ in range(count):
+            try:
+                self._start()
+            except OSError as error:
+                refusal = error
+        if not self._workers:
+            raise OSError(f"no worker process could be started ({refusal}): try --jobs 1") from refusal
 
     def _start(self) -> None:
         ours, theirs = multiprocessing.Pipe()
@@ -63,7 +73,7 @@ class Pool:
             return pipe.recv()
         self._bury(pipe)
         if is_still_needed:
-            self._start()
+            self._grow(1)
         return None
 
     def _bury(self, pipe: Any) -> None:

@@ -1,4 +1,6 @@
+import itertools
 import json
+import multiprocessing
 import subprocess
 from pathlib import Path
 
@@ -30,6 +32,31 @@ def test_a_pool_goes_on_past_a_bad_file_and_gives_what_one_call_does(cli, folder
     assert done.stderr.splitlines()[-1].startswith(f"failed: {bad}: {bad} is truncated")
     assert cli("hum", "in/2.wav", "-o", "alone.wav").status == 0
     assert Path("new/out/2.wav").read_bytes() == Path("alone.wav").read_bytes()
+
+
+def refuse_workers(monkeypatch, refused):
+    start, numbers = multiprocessing.Process.start, itertools.count()
+
+    def start_or_refuse(worker):
+        if next(numbers) in refused:
+            raise OSError(12, "Cannot allocate memory")
+        start(worker)
+
+    monkeypatch.setattr(multiprocessing.Process, "start", start_or_refuse)
+
+
+@pytest.mark.parametrize("refused", [0, 1])
+def test_a_worker_that_cannot_start_leaves_its_files_to_the_others(cli, folder, monkeypatch, refused):
+    refuse_workers(monkeypatch, [refused])
+    assert cli("hum", "in", "-o", "out/", "--jobs", 2).status == 0
+    assert sorted(path.name for path in Path("out").iterdir()) == ["0.wav", "1.wav", "2.wav"]
+
+
+def test_if_no_worker_can_start_it_says_why_and_what_to_do(cli, folder, monkeypatch):
+    refuse_workers(monkeypatch, [0, 1])
+    run = cli("hum", "in", "-o", "out/", "--jobs", 2)
+    assert run.status == 1
+    assert all(words in run.err for words in ("no worker", "Cannot allocate memory", "--jobs 1"))
 
 
 def test_json_lists_each_file_and_no_input_or_other_output_is_replaced(cli, folder):
